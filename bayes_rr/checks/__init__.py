@@ -1,0 +1,1 @@
+"""Predictive checks, tests of fit, model comparison and calibration."""

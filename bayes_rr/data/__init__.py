@@ -1,0 +1,1 @@
+"""Files and DataFrames to validated histories. Knows nothing of models."""

@@ -1,0 +1,78 @@
+"""The two forms of data that models take: capture histories and m-arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Counts:
+    table: pd.DataFrame
+    origins: pd.DataFrame | None = None
+    notes: tuple[str, ...] = ()
+    design: Mapping[str, Any] = field(default_factory=dict)
+    constructed: bool = False
+
+    def _where(self, position: int) -> str:
+        """The place of a row of `table`, for an error message."""
+        place = f"row {position + 1}"
+        if self.origins is not None:
+            place = f"{self.origins['source'].iloc[position]}, row {self.origins['row'].iloc[position]}"
+        return f"{place} (tag {self.table['tag'].iloc[position]})" if "tag" in self.table else place
+
+    def _headline(self) -> str:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return "\n".join([self._headline(), *self.notes, self.table.to_string(max_rows=10, index=False)])
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        lines = "".join(f"<p>{escape(line)}</p>" for line in (self._headline(), *self.notes))
+        return lines + self.table.to_html(max_rows=10, index=False)
+
+
+class Histories(_Counts):
+    """Capture histories, as `read_histories` returns them.
+
+    Attributes
+    ----------
+    table : DataFrame
+        `history` (text), `count` (fish), and any `tag`, group or covariate columns.
+    origins : DataFrame or None
+        The `source` and `row` of each row of `table`.
+    notes : tuple of str
+        Everything that was dropped or recoded on the way, with counts.
+    design : mapping
+        Model arguments that the source implies, such as its `juvenile_sites`.
+    constructed : bool
+        Whether the histories were made up to match published statistics. Tests of fit are then withheld.
+    """
+
+    @property
+    def n_fish(self) -> int:
+        """The number of fish."""
+        return int(self.table["count"].sum())
+
+    def _headline(self) -> str:
+        kind = "Constructed histories" if self.constructed else "Histories"
+        return f"{kind}: {self.n_fish:,} fish, {self.table['history'].nunique():,} distinct histories"
+
+
+class MArray(_Counts):
+    """A life-cycle m-array: for each release of fish, where they were next seen.
+
+    `table` has the columns `site`, `group`, `age`, `released` and `censored`, then one per juvenile site (`LGR`) and
+    one per adult site and age (`LGR:2`). The other attributes are those of `Histories`.
+    """
+
+    @property
+    def n_fish(self) -> int:
+        """The number of fish."""
+        return int(self.table.loc[self.table["site"] == "release", "released"].sum())
+
+    def _headline(self) -> str:
+        return f"M-array: {self.n_fish:,} fish"

@@ -1,0 +1,1 @@
+"""Graphs, cell probabilities and their gradients, and simulation. Arrays only."""

@@ -1,0 +1,1 @@
+"""Each family builds a graph, names its parameters and defines its measures."""

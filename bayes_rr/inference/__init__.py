@@ -1,0 +1,1 @@
+"""Priors, formulas, the PyMC model, NUTS and maximum likelihood."""

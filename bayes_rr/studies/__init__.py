@@ -1,0 +1,1 @@
+"""Study files, the catalogue, saved fits and batches."""
