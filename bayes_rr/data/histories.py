@@ -7,20 +7,11 @@ from typing import Any
 import pandas as pd
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class _Counts:
-    table: pd.DataFrame
-    origins: pd.DataFrame | None = None
-    notes: tuple[str, ...] = ()
-    design: Mapping[str, Any] = field(default_factory=dict)
-    constructed: bool = False
+class Printable:
+    """A headline, the notes and the first and last rows, in a terminal or a notebook."""
 
-    def _where(self, position: int) -> str:
-        """The place of a row of `table`, for an error message."""
-        place = f"row {position + 1}"
-        if self.origins is not None:
-            place = f"{self.origins['source'].iloc[position]}, row {self.origins['row'].iloc[position]}"
-        return f"{place} (tag {self.table['tag'].iloc[position]})" if "tag" in self.table else place
+    table: pd.DataFrame
+    notes: tuple[str, ...]
 
     def _headline(self) -> str:
         raise NotImplementedError
@@ -33,6 +24,23 @@ class _Counts:
 
         lines = "".join(f"<p>{escape(line)}</p>" for line in (self._headline(), *self.notes))
         return lines + self.table.to_html(max_rows=10, index=False)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Counts(Printable):
+    table: pd.DataFrame
+    origins: pd.DataFrame | None = None
+    notes: tuple[str, ...] = ()
+    design: Mapping[str, Any] = field(default_factory=dict)
+    constructed: bool = False
+    audit: pd.DataFrame | None = None
+
+    def _where(self, position: int) -> str:
+        """The place of a row of `table`, for an error message."""
+        place = f"row {position + 1}"
+        if self.origins is not None:
+            place = f"{self.origins['source'].iloc[position]}, row {self.origins['row'].iloc[position]}"
+        return f"{place} (tag {self.table['tag'].iloc[position]})" if "tag" in self.table else place
 
 
 class Histories(_Counts):
@@ -50,6 +58,9 @@ class Histories(_Counts):
         Model arguments that the source implies, such as its `juvenile_sites`.
     constructed : bool
         Whether the histories were made up to match published statistics. Tests of fit are then withheld.
+    audit : DataFrame or None
+        For histories made from detections, a row for every tag: its `status`, the `history` that the rules gave, its
+        `reads` and `reads_used`, the `decisions` taken, and a column for the analyst's `override`.
     """
 
     @property

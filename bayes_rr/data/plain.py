@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from bayes_rr.errors import InputError
 
 HISTORY_NAMES = ("history", "ch", "capture history")
 COUNT_NAMES = ("count", "n", "freq", "frequency", "counts", "n_fish", "number of fish")
+TAG_NAMES = ("tag", "tag_code", "tag_id")
 M_ARRAY_COLUMNS = ("site", "group", "age", "released", "censored")
 
 _FIELD_GAPS = r"[\s,;|]+"
@@ -23,25 +25,22 @@ _WORD = re.compile(r"^#|(?=[A-Za-z]{0,2}[F-Zf-z])[A-Za-z]{3}")
 
 def read_roster(source: Source) -> Histories:
     """One line per fish, with or without gaps between its fields."""
-    sheet = open_sheet(source)
-    lines, notes = bare_lines(sheet)
-    spaced = lines.str.contains(_FIELD_GAPS)
+    table = read_bare_table(open_sheet(source))
+    lines = table.frame["history"]
     # Closing the gaps in "1010 1" would turn a count into one more site.
-    mixed = spaced & lines.str.contains(r"[^\s,;|]{2}")
-    if mixed.any():
+    if (mixed := lines.str.contains(_FIELD_GAPS) & lines.str.contains(r"[^\s,;|]{2}")).any():
         raise InputError(
-            f"{sheet.name} has lines that are neither one history nor one code per field. If these are counts, tags or "
+            f"{table.name} has lines that are neither one history nor one code per field. If these are counts, tags or "
             "labels, add a header row that names the columns `history`, `count` and `tag`.",
-            [f"{sheet.name}, row {row}: '{line}'" for row, line in lines[mixed].items()],
+            table.faults(mixed, "history", "has both gaps and codes run together"),
         )
-    histories = lines.str.replace(_FIELD_GAPS, "", regex=True).reset_index(drop=True)
-    refuse_spreadsheet_damage(histories, lambda position: f"{sheet.name}, row {lines.index[position]}")
-    table = pd.DataFrame({"history": histories, "count": 1})
-    return Histories(table, make_origins(sheet.name, lines.index - sheet.is_frame), notes)
+    histories = lines.str.replace(_FIELD_GAPS, "", regex=True)
+    refuse_spreadsheet_damage(histories, table.where)
+    return Histories(pd.DataFrame({"history": histories, "count": 1}), table.origins, table.notes)
 
 
-def bare_lines(sheet: Sheet) -> tuple[pd.Series, tuple[str, ...]]:
-    """The lines of a file with no header, by row number, without its title, comments and closing notes."""
+def read_bare_table(sheet: Sheet) -> Table:
+    """The lines of a file with no header as a `history` column, without its title, comments and closing notes."""
     lines = pd.Series([" ".join(row) for row in sheet.rows()], dtype="str").str.strip()
     lines.index += 1
     lines = unprotect(lines.iloc[int(sheet.is_frame) :])
@@ -52,7 +51,10 @@ def bare_lines(sheet: Sheet) -> tuple[pd.Series, tuple[str, ...]]:
     if text.all():
         raise InputError(f"{sheet.name} holds no capture histories.")
     notes = passed_over(sheet.name, [[line] for line in lines[text]], "around the histories")
-    return lines[~text], (*sheet.notes, *notes)
+    origins = make_origins(sheet.name, lines.index[~text] - sheet.is_frame)
+    return Table(
+        pd.DataFrame({"history": lines[~text].array}), origins, (*sheet.notes, *notes), sheet.encoding, sheet.name
+    )
 
 
 def is_text_line(line: str) -> bool:
@@ -62,9 +64,9 @@ def is_text_line(line: str) -> bool:
 def read_plain_table(source: Source, *, columns: Mapping[str, str] | None = None) -> Histories:
     """A `history` column, with optional `count`, `tag`, group and covariate columns."""
     columns = name_map("columns", columns)
-    table = read_table(source, expect=[*columns.values(), *HISTORY_NAMES, *COUNT_NAMES, "tag"]).renamed(columns)
-    table, history_notes = use_synonym(table, HISTORY_NAMES)
-    table, count_notes = use_synonym(table, COUNT_NAMES)
+    table = read_table(source, expect=[*columns.values(), *HISTORY_NAMES, *COUNT_NAMES, *TAG_NAMES]).renamed(columns)
+    for names in (HISTORY_NAMES, COUNT_NAMES, TAG_NAMES):
+        table = use_synonym(table, names)
     table.require("history")
     histories = _tidy(table.frame["history"])
     faults = table.faults(histories == "", "history", "is empty")
@@ -72,24 +74,25 @@ def read_plain_table(source: Source, *, columns: Mapping[str, str] | None = None
     table.refuse(faults)
     refuse_spreadsheet_damage(histories, table.where)
     frame = with_covariates(table, histories, counts)
-    return Histories(frame, table.origins, (*table.notes, *history_notes, *count_notes, *repeated_tags(frame)))
+    return Histories(frame, table.origins, (*table.notes, *repeated_tags(frame)))
 
 
-def use_synonym(table: Table, names: tuple[str, ...]) -> tuple[Table, list[str]]:
+def use_synonym(table: Table, names: tuple[str, ...]) -> Table:
     """Give the first of `names` to a column that has another of them. Counts taken for a covariate would be lost."""
     found = [name for name in names if name in table.frame]
     if not found or found[0] == names[0]:
-        return table, []
+        return table
     if len(found) > 1:
         raise InputError(
             f"{table.name}: either of '{found[0]}' and '{found[1]}' could be the {names[0]} column. "
             f"Say which, as in columns = {{{names[0]} = '{found[0]}'}}."
         )
-    return table.renamed({names[0]: found[0]}), [f"{table.name}: took the column '{found[0]}' as the {names[0]}."]
+    note = f"{table.name}: took the column '{found[0]}' as `{names[0]}`."
+    return replace(table.renamed({names[0]: found[0]}), notes=(*table.notes, note))
 
 
 def with_covariates(
-    table: Table, histories: pd.Series, counts: pd.Series | int, used: tuple[str, ...] = ()
+    table: Table, histories: pd.Series, counts: pd.Series | np.ndarray | int, used: tuple[str, ...] = ()
 ) -> pd.DataFrame:
     """The table of a `Histories`: history and count, then the source's columns that were not `used` to make them."""
     spent = ["history", "count", *used]

@@ -6,48 +6,148 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_rr.data.formats import detect_format
+from bayes_rr.data.atlas import read_atlas
+from bayes_rr.data.cohort import gather
+from bayes_rr.data.dart import read_dart_adults
+from bayes_rr.data.detections import Detections, read_detections
+from bayes_rr.data.formats import DETECTION_COLUMNS, detect_common_format
+from bayes_rr.data.fpc import read_fpc
 from bayes_rr.data.histories import Histories, MArray
-from bayes_rr.data.options import check_options, name_map, option_names, require_flag
-from bayes_rr.data.plain import read_m_array, read_plain_table, read_roster
-from bayes_rr.data.sheets import Source, as_sources
+from bayes_rr.data.labels import label_histories
+from bayes_rr.data.mark import read_inp
+from bayes_rr.data.options import check_options, name_map, option_names, options_for, require_flag
+from bayes_rr.data.passage import passage_histories
+from bayes_rr.data.plain import read_m_array, read_plain_table, read_roster, repeated_tags
+from bayes_rr.data.sheets import Source, as_sources, open_sheet
+from bayes_rr.data.tables import find_header
+from bayes_rr.data.wide import read_wide
 from bayes_rr.errors import InputError, require_choice
 
-# Options that may hold a path (as text). Some may instead hold a mapping or a DataFrame, which is left as it is.
+# Options that hold a path when they are text. Each may instead be a mapping, list or DataFrame, to be left as it is.
 PATH_OPTIONS = ("antennas", "transport_list", "overrides", "labels", "releases")
 
 _READERS: dict[str, Callable[..., Histories | MArray]] = {
     "roster": read_roster,
     "table": read_plain_table,
     "m-array": read_m_array,
+    "wide": read_wide,
+    "inp": read_inp,
+    "atlas": read_atlas,
+    "fpc": read_fpc,
+    "dart-adults": read_dart_adults,
 }
+_NOT_HISTORIES = {
+    "dart-sites": "DART's site file. Give it as `antennas`, beside a file of detections",
+    "dart-transport": "DART's transport list. Give it as `transport_list`, beside a file of detections",
+    "parent-child": "a parent-child table of sites. It describes a network, not fish",
+}
+_SITE_OPTIONS = {"juvenile_sites", "adult_sites", "sites"}
+_OPTIONS = [
+    "constructed",
+    *option_names(read_detections, gather, label_histories, passage_histories, *_READERS.values()),
+]
 
 
 def read_histories(
-    source: Source | Sequence[Source], *, format: str | None = None, constructed: bool = False, **options: Any
+    source: Source | Sequence[Source] | Detections,
+    *,
+    format: str | None = None,
+    constructed: bool = False,
+    **options: Any,
 ) -> Histories | MArray:
-    """Read capture histories."""
+    """Read capture histories, or make them from raw detections.
+
+    Parameters
+    ----------
+    source : path, DataFrame, a list of them, or Detections
+        Delimited text, Excel or Parquet. Several are read as one data set. A DataFrame is never modified.
+    format : str, optional
+        Found from the content by default. For histories: "roster", "table", "m-array", "wide", "inp", "atlas", "fpc"
+        or "dart-adults". For detections: "ptagis", "dart" or "detections".
+    constructed : bool
+        Whether the histories were made up to match published statistics.
+    **options
+        The format's options, listed in docs/file-formats.md and docs/detections.md. Detections need `juvenile_sites`
+        and `adult_sites` (life cycle), `sites` (CJS) or `labels` (radio tags and networks).
+
+    Returns
+    -------
+    Histories or MArray
+        Its `notes` count all that was dropped or recoded.
+
+    Raises
+    ------
+    InputError
+        If the source cannot be read beyond doubt, or an option is unknown or has no effect on the format.
+    """
+    check_options(options, _OPTIONS, _OPTIONS, "")
+    require_flag("constructed", constructed)
+    options = {name: value for name, value in options.items() if value is not None}
+    if isinstance(source, Detections):
+        return replace(_from_detections(source, None, options), constructed=constructed)
     sources = as_sources(source)
-    known = ["format", "constructed", *option_names(*_READERS.values())]
-    check_options(options, known, known, "")
     if format is None:
         format = _detect(sources, options)
-    require_choice("format", format, _READERS)
-    check_options(options, option_names(_READERS[format]), known, f"the format '{format}'")
-    data = _combine([_READERS[format](each, **options) for each in sources])
-    return replace(data, constructed=require_flag("constructed", constructed))
+    require_choice("format", format, [*_READERS, *DETECTION_COLUMNS])
+    if format in DETECTION_COLUMNS:
+        return replace(_from_detections(sources, format, options), constructed=constructed)
+    check_options(options, option_names(_READERS[format]), _OPTIONS, f"the format '{format}'")
+    return replace(_combine([_READERS[format](each, **options) for each in sources]), constructed=constructed)
 
 
 def _detect(sources: list[Source], options: dict[str, Any]) -> str:
-    format, sheet = detect_format(sources[0], name_map("columns", options.get("columns")))
-    if format is None:
-        raise InputError(f"Cannot tell the format of {sheet.name}. A plain table needs a column called `history`.")
-    return format
+    format = detect_common_format(sources, name_map("columns", options.get("columns")))
+    if format in _READERS or format in DETECTION_COLUMNS:
+        return str(format)
+    sheet = open_sheet(sources[0])
+    if format is not None:
+        raise InputError(
+            f"{sheet.name} is {_NOT_HISTORIES.get(format, f'a {format} table, which holds no histories')}."
+        )
+    first_row = ", ".join(sheet.top[find_header(sheet)])
+    raise InputError(
+        f"Cannot tell the format of {sheet.name}, which starts '{first_row[:120]}'.",
+        [
+            "For histories, call their column `history`, or name it: columns = {history = 'path'}.",
+            "For a column of 0 and 1 per site, give format = 'wide'.",
+            "For detections, name the columns: columns = {tag = '...', time = '...', site = '...'}.",
+        ],
+    )
 
 
-def _combine(parts: list[Any]) -> Histories | MArray:
+def _from_detections(source: list[Source] | Detections, format: str | None, options: dict[str, Any]) -> Histories:
+    by_site = bool(_SITE_OPTIONS.intersection(options))
+    if not by_site and "labels" not in options and format != "detections":
+        raise InputError(
+            "These are raw detections. Say which histories to make of them (in a study file, under [data]):",
+            [
+                "life cycle: juvenile_sites = ['LGR', 'LGO', 'LMO', 'MCN', 'BON'] and adult_sites = ['BON', 'LGR']",
+                "CJS: sites = ['LGR', 'LGO', 'LMO', 'MCN', 'BON']",
+                "radio tags or a network: labels = {CODE = 'label'}, or labels = true to use the site codes",
+            ],
+        )
+    convert: Callable[..., Histories] = passage_histories if by_site else label_histories
+    allowed = option_names(gather, convert, *([] if isinstance(source, Detections) else [read_detections]))
+    subject = "life-cycle or CJS histories from detections" if by_site else "label histories from detections"
+    check_options(options, [name for name in allowed if name != "format"], _OPTIONS, subject)
+    if not isinstance(source, Detections):
+        source = read_detections(source, format=format, **options_for(read_detections, options))
+    cohort = gather(source, **options_for(gather, options))
+    del source  # the unsorted reads of a large export are worth freeing
+    return convert(cohort, **options_for(convert, options))
+
+
+def _combine(parts: list[Histories | MArray]) -> Histories | MArray:
     if len(parts) == 1:
         return parts[0]
+    if isinstance(parts[0], MArray):
+        raise InputError("M-arrays cannot be read together. Give one file.")
+    if len({str({key: value for key, value in part.design.items() if key != "ages"}) for part in parts}) > 1:
+        raise InputError("The files do not have the same sites.", [str(dict(part.design)) for part in parts])
+    design = max((part.design for part in parts), key=lambda design: design.get("ages", 0))
     table = pd.concat([part.table for part in parts], ignore_index=True)
-    origins = pd.concat([part.origins for part in parts], ignore_index=True)
-    return replace(parts[0], table=table, origins=origins, notes=tuple(n for part in parts for n in part.notes))
+    notes = [note for part in parts for note in part.notes]
+    if partial := [name for name in table if not all(name in part.table for part in parts)]:
+        notes.append(f"Only some of the files have the column(s) {', '.join(partial)}: empty for the others' fish.")
+    notes += [note for note in repeated_tags(table) if note not in notes]
+    return Histories(table, pd.concat([part.origins for part in parts], ignore_index=True), tuple(notes), design)

@@ -41,6 +41,9 @@ class Sheet:
         """Whether the first row is known to be the header, and the rest to be data."""
         return isinstance(self.content, pd.DataFrame)
 
+    def has_column(self, *names: str) -> bool:
+        return any(count_matches(row, set(map(name_key, names))) for row in self.top)
+
     def rows(self) -> Iterator[Row]:
         if isinstance(self.content, TextFile):
             return _split(self.content.lines(), self.delimiter, self.name)

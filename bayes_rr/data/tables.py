@@ -94,23 +94,27 @@ class Table:
 
 
 def read_table(
-    source: Source | Sheet, *, expect: Iterable[str] = (), only_expected: bool = False, names: Row | None = None
+    source: Source | Sheet,
+    *,
+    expect: Iterable[str] = (),
+    only_expected: bool = False,
+    headerless: tuple[int, Row] | None = None,
 ) -> Table:
     """Read delimited text, Excel, Parquet or a DataFrame as text.
 
     The columns in `expect` mark the header row, are matched ignoring case and punctuation, and take the spelling
-    given. None of them is required. `only_expected` saves the memory of the others. `names` are the columns of a table
-    that has no header.
+    given. None of them is required. `only_expected` saves the memory of the others. For a table with no header,
+    `headerless` gives the place of its first row and the names of its columns.
     """
     expect = list(expect)
     sheet = source if isinstance(source, Sheet) else open_sheet(source, expect)
-    start = find_header(sheet, expect)
-    header = sheet.top[start] if names is None else names
+    start = headerless[0] if headerless else find_header(sheet, expect)
+    header = headerless[1] if headerless else sheet.top[start]
     columns = _column_names(sheet.name, header, expect)
     if only_expected:
         columns = {place: name for place, name in columns.items() if name in expect}
     body = _Body(sheet, header, columns)
-    frame, rows = body.read(start + (names is None))
+    frame, rows = body.read(start if headerless else start + 1)
     unnamed = [name for place, name in columns.items() if not header[place] and (frame[name] == "").all()]
     titles = [row for row in sheet.top[:start] if any(row)]
     notes = (*sheet.notes, *passed_over(sheet.name, titles, "above the data"), *body.notes)
@@ -204,10 +208,10 @@ class _Body:
         joined = pd.Series(list(map("".join, rows)), dtype="str").str.strip()
         blank = (joined == "").to_numpy()
         if self.sheet.delimiter:
-            for place in np.flatnonzero(joined.str.contains("\n", regex=False)):
+            for place in np.flatnonzero(joined.str.contains("\n", regex=False)).tolist():
                 self._check_quotes(rows[place], first + place)
         width = len(self.header)
-        for place in np.flatnonzero(np.fromiter(map(len, rows), int, len(rows)) != width):
+        for place in np.flatnonzero(np.fromiter(map(len, rows), int, len(rows)) != width).tolist():
             row = rows[place]
             if len(row) < width and not blank[place] and any(self.header[len(row) :]):
                 self.short_rows.append(first + place)
