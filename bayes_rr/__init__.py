@@ -12,6 +12,7 @@ _HOMES = {
     "Detections": "data.detections",
     "Histories": "data.histories",
     "MArray": "data.histories",
+    "conversion_rates": "data.dart",
     "inspect_file": "data.inspection",
     "read_detections": "data.detections",
     "read_histories": "data.reading",

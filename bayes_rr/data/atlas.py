@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rr.data import coding
-from bayes_rr.data.cells import numbers_where_possible
+from bayes_rr.data.cells import numbers_where_possible, one_spelling
 from bayes_rr.data.histories import Histories
 from bayes_rr.data.options import name_list
 from bayes_rr.data.sheets import Row, Source, open_sheet
@@ -15,11 +15,17 @@ from bayes_rr.data.tables import Table, read_table
 from bayes_rr.data.times import read_times
 from bayes_rr.errors import InputError, require_choice
 
+_CODES = ("0", "1", "2")
 _COLUMNS = ["group", "lot", "tag", "activated", "released", "site", "code", "time"]
 
 
 def is_atlas_row(row: Row) -> bool:
-    return len(row) >= 7 and not any(row[8:]) and row[6] in ("0", "1", "2") and all(len(cell) > 4 for cell in row[3:5])
+    return (
+        len(row) >= 7
+        and not any(row[8:])
+        and row[6].removesuffix(".0") in _CODES
+        and all(len(cell) > 4 for cell in row[3:5])
+    )
 
 
 def read_atlas_table(source: Source) -> Table:
@@ -34,6 +40,7 @@ def read_atlas(source: Source, *, sites: Sequence[str] | None = None, date_order
     """CJS histories that start with the release. ATLAS's 2 means seen and censored, as here."""
     table = read_atlas_table(source)
     cells = table.frame
+    cells["code"], cells["site"] = cells["code"].str.removesuffix(".0"), one_spelling(cells["site"])
     tag, tags = pd.factorize(cells["tag"])
     site, names = pd.factorize(cells["site"])
     first_rows = np.unique(tag, return_index=True)[1]
@@ -57,7 +64,7 @@ def read_atlas(source: Source, *, sites: Sequence[str] | None = None, date_order
 
 def _faults(table: Table, tag: np.ndarray, site: np.ndarray, first_rows: np.ndarray) -> list[str]:
     cells = table.frame
-    faults = table.faults(~cells["code"].isin(["0", "1", "2"]), "code", "is not 0, 1 or 2")
+    faults = table.faults(~cells["code"].isin(_CODES), "code", "is not 0, 1 or 2")
     faults += table.faults(cells["tag"] == "", "tag", "is empty") + table.faults(
         cells["site"] == "", "site", "is empty"
     )

@@ -52,6 +52,14 @@ def numbers_where_possible(cells: pd.Series, place: str, delimiter: str = "") ->
     return numbers.astype("int64") if ((numbers % 1 == 0) & (numbers.abs() < 2**53)).all() else numbers
 
 
+def one_spelling(cells: pd.Series) -> pd.Series:
+    """Names that differ only in letter case, in their commonest spelling. Single letters stay distinct."""
+    names = pd.Series(cells.value_counts().index, dtype="str")
+    commonest = names.groupby(names.str.upper().where(names.str.len() > 1, names)).transform("first")
+    changed = names != commonest
+    return cells.replace(dict(zip(names[changed], commonest[changed], strict=True))) if changed.any() else cells
+
+
 def unprotect(cells: pd.Series) -> pd.Series:
     """Remove the wrapping (`'0101`, `="0101"`) that keeps a spreadsheet from changing a code."""
     return cells.str.replace(r"""^'|^="|"$""", "", regex=True)

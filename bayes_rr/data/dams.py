@@ -86,10 +86,18 @@ def codes_of(
             codes[name] = getattr(site, stage)
     listed = [code for each in codes.values() for code in each]
     faults += [f"The code {code} belongs to two sites." for code in sorted(set(listed)) if listed.count(code) > 1]
-    placed = [(name, place) for name, each in codes.items() if (place := position(each)) is not None]
-    for (before, first), (after, second) in pairwise(placed):
-        if first != second and (first < second) != (stage == "juvenile"):
-            faults.append(f"{before} is listed before {after}. List the sites in the order that fish pass them.")
+    faults += order_faults(list(codes), stage, codes)
     if faults:
         raise InputError(f"The {stage} sites cannot be used.", faults)
     return codes
+
+
+def order_faults(names: Sequence[str], stage: str, codes: Mapping[str, Sequence[str]] | None = None) -> list[str]:
+    """Juveniles pass the dams of the table going down, and adults going up. Other sites may stand anywhere."""
+    codes = codes or {name: getattr(DAMS.get(dam_name(name), Site()), stage) for name in names}
+    placed = [(name, place) for name in names if (place := position(codes[name])) is not None]
+    return [
+        f"{before} is listed before {after}. List the {stage} sites in the order that fish pass them."
+        for (before, first), (after, second) in pairwise(placed)
+        if first != second and (first < second) != (stage == "juvenile")
+    ]

@@ -92,8 +92,8 @@ def _adults(source: Source, sites: Sequence[str] | None) -> tuple[Table, pd.Data
     for name in names:
         faults += table.faults(seen[name].isna(), _DAM_COLUMNS[dam_name(name)], "is not 0 or 1")
     table.refuse(faults)
-    spent = ["tag_id", "year", "transported", *_DAM_COLUMNS.values()]
-    others = table.with_numbers(skip=[*spent, "release_rkm"]).drop(columns=spent, errors="ignore")
+    spent = ["tag_id", "year", "transported", *_DAM_COLUMNS.values(), table.find("release_rkm") or ""]
+    others = table.with_numbers(skip=spent).drop(columns=spent, errors="ignore")
     transport = transported.map({1: "transported", 0: "in-river"})
     fish = others.assign(tag=cells["tag_id"].str.upper(), year=year.astype(int), transport=transport)
     return table, fish[list(dict.fromkeys(["tag", "year", "transport", *others]))], seen.astype(int)

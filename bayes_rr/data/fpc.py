@@ -11,8 +11,8 @@ from bayes_rr.data.cells import unprotect
 from bayes_rr.data.dams import dam_name
 from bayes_rr.data.histories import Histories
 from bayes_rr.data.options import name_list, name_map
-from bayes_rr.data.plain import COUNT_NAMES, TAG_NAMES, read_bare_table, repeated_tags, use_synonym, with_covariates
-from bayes_rr.data.sheets import Source, open_sheet
+from bayes_rr.data.plain import COUNT_NAMES, TAG_NAMES, read_bare_table, use_synonym, with_covariates
+from bayes_rr.data.sheets import Source, name_key, open_sheet
 from bayes_rr.data.tables import Table, read_table
 from bayes_rr.data.times import read_times
 from bayes_rr.errors import InputError, require_choice
@@ -55,9 +55,9 @@ def read_fpc(
     else:
         histories, design = coding.cjs_histories(juvenile, ledger), {"sites": ["release", *sites]}
     frame = with_covariates(
-        table, histories, counts, tuple(name for name in table.frame if name.lower().endswith("_obs"))
+        table, histories, counts, tuple(name for name in table.frame if name_key(name).endswith("obs"))
     )
-    return Histories(frame, table.origins, (*table.notes, *notes, *ledger.notes(), *repeated_tags(frame)), design)
+    return Histories(frame, table.origins, (*table.notes, *notes, *ledger.notes()), design)
 
 
 def _table(source: Source, columns: dict[str, str]) -> Table:

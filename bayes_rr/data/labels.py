@@ -3,11 +3,13 @@
 import os
 from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayes_rr.data.cells import one_spelling
 from bayes_rr.data.cohort import Cohort
 from bayes_rr.data.detections import with_roles
 from bayes_rr.data.formats import DETECTION_COLUMNS
@@ -47,10 +49,10 @@ def label_histories(
 
 def _rules(cohort: Cohort, labels: Any) -> list[Rule]:
     if labels is True:
-        sites = cohort.reads["site"].unique()
+        sites = pd.Series(cohort.reads["site"].value_counts().loc[lambda counts: counts > 0].index, dtype="str")
         if spaced := [site for site in sites if len(site.split()) > 1]:
             cohort.notes.append(f"Spaces in {len(spaced)} site name(s), such as '{spaced[0]}', became underscores.")
-        return [({"site": site}, "_".join(site.split())) for site in sites]
+        return [({"site": site}, "_".join(name.split())) for site, name in zip(sites, one_spelling(sites), strict=True)]
     if isinstance(labels, Mapping):
         rules = [({"site": code}, label) for code, label in name_map("labels", labels).items()]
     elif isinstance(labels, str | os.PathLike | pd.DataFrame):
@@ -89,8 +91,15 @@ def _matches(text: str, pattern: str) -> bool:
     return text.upper() == pattern.upper() or fnmatchcase(text.upper(), pattern.upper())
 
 
+def _label(read: dict[str, str], rules: list[Rule]) -> str | None:
+    """The label of the first rule that matches. Among rules on the site alone, an exact code beats a pattern."""
+    exact = (label for patterns, label in rules if len(read) == 1 and patterns == read)
+    matching = (label for patterns, label in rules if all(_matches(read[name], patterns[name]) for name in patterns))
+    return next(chain(exact, matching), None)
+
+
 def _label_reads(cohort: Cohort, rules: list[Rule]) -> None:
-    """Give each read the label of the first rule that it matches, and drop the reads that get none."""
+    """Label each read, and drop those that get no label."""
     available = {name_key(name): name for name in cohort.reads if name not in ("time", "fish")}
     named = list(dict.fromkeys(["site", *(name for patterns, _ in rules for name in patterns)]))
     if unknown := [name for name in named if name_key(name) not in available]:
@@ -98,12 +107,7 @@ def _label_reads(cohort: Cohort, rules: list[Rule]) -> None:
         raise InputError(f"`labels` has patterns for '{unknown[0]}', which is not a column of the detections. {hint}")
     columns = pd.DataFrame({name: cohort.reads[available[name_key(name)]] for name in named})
     kind = columns.groupby(named, observed=True, sort=False).ngroup().to_numpy()
-    found = [
-        next(
-            (label for patterns, label in rules if all(_matches(row[name], patterns[name]) for name in patterns)), None
-        )
-        for row in columns.iloc[np.unique(kind, return_index=True)[1]].to_dict("records")
-    ]
+    found = [_label(row, rules) for row in columns.iloc[np.unique(kind, return_index=True)[1]].to_dict("records")]
     if not any(found):
         seen = ", ".join(cohort.reads["site"].unique()[:12])
         raise InputError(f"No read gets a label. The site codes in the data include: {seen or 'none'}.")

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayes_rr.data.cells import is_missing, unprotect
+from bayes_rr.data.cells import is_missing, one_spelling, unprotect
 from bayes_rr.data.histories import Histories, MArray
 from bayes_rr.data.options import name_map
 from bayes_rr.data.sheets import Sheet, Source, open_sheet
@@ -74,7 +74,7 @@ def read_plain_table(source: Source, *, columns: Mapping[str, str] | None = None
     table.refuse(faults)
     refuse_spreadsheet_damage(histories, table.where)
     frame = with_covariates(table, histories, counts)
-    return Histories(frame, table.origins, (*table.notes, *repeated_tags(frame)))
+    return Histories(frame, table.origins, table.notes)
 
 
 def use_synonym(table: Table, names: tuple[str, ...]) -> Table:
@@ -102,16 +102,6 @@ def with_covariates(
     return pd.concat([pd.DataFrame({"history": histories, "count": counts}), others], axis=1)
 
 
-def repeated_tags(frame: pd.DataFrame) -> list[str]:
-    if "tag" not in frame:
-        return []
-    tags = frame["tag"].dropna()
-    repeats = tags[tags.duplicated() & (tags != "")]
-    if repeats.empty:
-        return []
-    return [f"{len(repeats):,} row(s) repeat an earlier tag (first: {repeats.iloc[0]}). Each was counted as a fish."]
-
-
 def refuse_spreadsheet_damage(histories: pd.Series, where: Callable[[int], str]) -> None:
     """A spreadsheet reads 0010 as 10, and 10E0 or a long history as a number in scientific notation."""
     if histories.str.contains(" ", regex=False).any():
@@ -121,6 +111,8 @@ def refuse_spreadsheet_damage(histories: pd.Series, where: Callable[[int], str])
     shortened = histories.str.fullmatch(r"0|[1-9]\d*") & (lengths < lengths[~scientific].max())
     if histories.str.fullmatch(r"0\d+").any():
         shortened[:] = False  # leading zeros survived, so a short history has some other cause
+    if shortened.sum() == 1 and not (histories == "0").any() and histories.str.contains("[A-Za-z]").any():
+        shortened[:] = False  # likely a slip, which the model will report along with all other impossible histories
     if (damaged := np.flatnonzero(scientific | shortened)).size:
         raise InputError(
             "Some histories are shorter than the rest, or look like numbers. Unless codes were left out, a spreadsheet "
@@ -150,7 +142,18 @@ def read_m_array(source: Source) -> MArray:
     cells[counted] = cells[counted].mask(cells[counted].isin(["", "-"]), "0")
     counts = {name: table.counts(name, faults) for name in ["released", "censored", *counted]}
     table.refuse(faults)
-    site = cells["site"].mask(cells["site"].str.lower() == "release", "release")
+    site = one_spelling(cells["site"]).mask(cells["site"].str.lower() == "release", "release")
+    spellings = {name.upper(): name for name in site}
+    counts = {_respelt(name, spellings): column for name, column in counts.items()}
     group = cells["group"].replace({"c": "C", "All": "all", "ALL": "all"}).str.replace(r"^t_", "T_", regex=True)
     frame = pd.DataFrame({"site": site, "group": group, "age": ages.astype("Int64"), **counts})
     return MArray(frame, table.origins, table.notes)
+
+
+def _respelt(column: str, spellings: Mapping[str, str]) -> str:
+    """An m-array's column, with its site spelt as in the rows, or in capitals if all those are."""
+    site, colon, age = (part.strip() for part in column.partition(":"))
+    if column in M_ARRAY_COLUMNS:
+        return column
+    capitals = all(name.isupper() for name in spellings.values() if name != "release") and site.islower()
+    return spellings.get(site.upper(), site.upper() if capitals else site) + colon + age

@@ -17,7 +17,8 @@ from bayes_rr.data.labels import label_histories
 from bayes_rr.data.mark import read_inp
 from bayes_rr.data.options import check_options, name_map, option_names, options_for, require_flag
 from bayes_rr.data.passage import passage_histories
-from bayes_rr.data.plain import read_m_array, read_plain_table, read_roster, repeated_tags
+from bayes_rr.data.plain import read_m_array, read_plain_table, read_roster
+from bayes_rr.data.review import reviewed
 from bayes_rr.data.sheets import Source, as_sources, open_sheet
 from bayes_rr.data.tables import find_header
 from bayes_rr.data.wide import read_wide
@@ -83,16 +84,19 @@ def read_histories(
     check_options(options, _OPTIONS, _OPTIONS, "")
     require_flag("constructed", constructed)
     options = {name: value for name, value in options.items() if value is not None}
-    if isinstance(source, Detections):
-        return replace(_from_detections(source, None, options), constructed=constructed)
+    data = _from_detections(source, None, options) if isinstance(source, Detections) else _read(source, format, options)
+    return replace(data if isinstance(data, MArray) else reviewed(data), constructed=constructed)
+
+
+def _read(source: Source | Sequence[Source], format: str | None, options: dict[str, Any]) -> Histories | MArray:
     sources = as_sources(source)
     if format is None:
         format = _detect(sources, options)
     require_choice("format", format, [*_READERS, *DETECTION_COLUMNS])
     if format in DETECTION_COLUMNS:
-        return replace(_from_detections(sources, format, options), constructed=constructed)
+        return _from_detections(sources, format, options)
     check_options(options, option_names(_READERS[format]), _OPTIONS, f"the format '{format}'")
-    return replace(_combine([_READERS[format](each, **options) for each in sources]), constructed=constructed)
+    return _combine([_READERS[format](each, **options) for each in sources])
 
 
 def _detect(sources: list[Source], options: dict[str, Any]) -> str:
@@ -149,5 +153,4 @@ def _combine(parts: list[Histories | MArray]) -> Histories | MArray:
     notes = [note for part in parts for note in part.notes]
     if partial := [name for name in table if not all(name in part.table for part in parts)]:
         notes.append(f"Only some of the files have the column(s) {', '.join(partial)}: empty for the others' fish.")
-    notes += [note for note in repeated_tags(table) if note not in notes]
     return Histories(table, pd.concat([part.origins for part in parts], ignore_index=True), tuple(notes), design)

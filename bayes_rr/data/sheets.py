@@ -13,7 +13,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_rr.data.text import MAX_FILE_BYTES, TextFile, first_bytes, open_text
+from bayes_rr.data.text import MAX_FILE_BYTES, TextFile, first_bytes, open_text, plain_letters
 from bayes_rr.errors import InputError
 from bayes_rr.files import PathLike
 
@@ -129,7 +129,7 @@ def _delimiter(lines: list[str], keys: set[str], name: str) -> str:
 
 def _cell_text(cell: Any) -> str:
     if isinstance(cell, str):
-        return cell
+        return plain_letters(cell)
     if cell is None or cell is pd.NaT or cell is pd.NA:
         return ""
     if isinstance(cell, float):

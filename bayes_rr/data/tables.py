@@ -20,7 +20,7 @@ MAX_COUNT = 10**12
 _CHUNK = 20_000
 _NOTE_ROWS = 60
 _NOTE_START = re.compile(
-    r"#|//|\*|(grand )?totals?:?$|(notes?|sources?|comments?)\s*(:|$)|(generated|exported|downloaded|end of) ", re.I
+    r"#|//|```|(grand )?totals?:?$|(notes?|sources?|comments?)\s*(:|$)|(generated|exported|downloaded|end of) ", re.I
 )
 _PROSE = re.compile(r"[a-z]{2}.*\s|\s.*[a-z]{2}|[a-z]:$")
 

@@ -3,6 +3,7 @@
 import codecs
 import io
 import os
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -31,6 +32,17 @@ _NOT_TEXT = {
 _CONTROL_CODES = bytes([*range(9), *range(14, 26), *range(27, 32)])
 
 
+_LOOKALIKES = {0xA0: " ", 0x200B: "", 0x3000: " "} | {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error("bayes_rr.cp1252", _as_windows_1252)
+
+
 @dataclass(frozen=True)
 class Decoded:
     """A file's `text`, with every line ending as a line feed, and the `encoding` it was read in."""
@@ -56,7 +68,9 @@ class TextFile:
         return ()
 
     def blocks(self) -> Iterator[str]:
-        decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(self.encoding)(), translate=True)
+        # A file edited in two programs can hold both, so Windows-1252 is used only for the bytes that are not UTF-8.
+        encoding, errors = ("utf-8", "bayes_rr.cp1252") if self.encoding == "cp1252" else (self.encoding, "strict")
+        decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), translate=True)
         try:
             for block in _byte_blocks(self.path):
                 text = decoder.decode(block.replace(b"\r\n", b"\n") if self.stray_bytes else block)
@@ -73,7 +87,7 @@ class TextFile:
     def lines(self) -> Iterator[str]:
         unfinished = ""
         for block in self.blocks():
-            whole, newline, unfinished = (unfinished + block).rpartition("\n")
+            whole, newline, unfinished = plain_letters(unfinished + block).rpartition("\n")
             yield from io.StringIO(whole + newline)
             if len(unfinished) > _BLOCK:
                 raise InputError(f"{self.path} has a line of over {_BLOCK:,} characters, so it is not a table.")
@@ -85,6 +99,11 @@ def read_text(path: PathLike) -> Decoded:
     """Read a whole text file, however it was saved."""
     file = open_text(path, MAX_TEXT_BYTES)
     return Decoded("".join(file.blocks()), file.encoding)
+
+
+def plain_letters(text: str) -> str:
+    """One spelling for text that looks the same, so that a group or tag is not split in two."""
+    return text if text.isascii() else unicodedata.normalize("NFC", text).translate(_LOOKALIKES)
 
 
 def open_text(path: PathLike, limit: int = MAX_FILE_BYTES) -> TextFile:

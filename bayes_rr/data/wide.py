@@ -9,9 +9,10 @@ import pandas as pd
 from bayes_rr.data import coding
 from bayes_rr.data.cells import is_missing, parse_flags
 from bayes_rr.data.coding import Ledger
+from bayes_rr.data.dams import order_faults
 from bayes_rr.data.histories import Histories
 from bayes_rr.data.options import name_list, name_map
-from bayes_rr.data.plain import COUNT_NAMES, TAG_NAMES, repeated_tags, use_synonym, with_covariates
+from bayes_rr.data.plain import COUNT_NAMES, TAG_NAMES, use_synonym, with_covariates
 from bayes_rr.data.sheets import Source
 from bayes_rr.data.tables import Table, read_table
 from bayes_rr.errors import InputError, require_choice
@@ -109,7 +110,7 @@ def _cjs(table: Table, sites: dict[str, str], release: list[str]) -> Histories:
             "columns do not include the release. Add one with release = 'release'."
         )
     frame = with_covariates(table, coding.digit_histories(seen), ledger.counts, (*columns, "first"))
-    notes += [*ledger.notes(), *repeated_tags(frame)]
+    notes += ledger.notes()
     return Histories(frame, table.origins, (*table.notes, *notes), {"sites": [*release[:1], *sites]})
 
 
@@ -138,6 +139,8 @@ def _start_at_first(table: Table, seen: np.ndarray, ledger: Ledger, faults: list
 def _life_cycle(
     table: Table, juvenile: dict[str, str], adult: dict[str, str], transport_site: str | None, barge_release: str | None
 ) -> Histories:
+    if faults_of_order := [*order_faults(list(juvenile), "juvenile"), *order_faults(list(adult), "adult")]:
+        raise InputError(f"{table.name}: give `juvenile_sites` and `adult_sites` in the right order.", faults_of_order)
     columns = _site_columns(table, [*juvenile.values(), *adult.values()])
     faults: list[str] = []
     ledger, codes = _ledger(table, faults), _flags(table, columns[: len(juvenile)], faults)
@@ -150,7 +153,7 @@ def _life_cycle(
     histories = coding.life_cycle_histories(codes, seen, ages)
     frame = with_covariates(table, histories, ledger.counts, (*columns, "return_year", "transport"))
     design = coding.life_cycle_design(list(juvenile), list(adult), histories)
-    return Histories(frame, table.origins, (*table.notes, *ledger.notes(), *repeated_tags(frame)), design)
+    return Histories(frame, table.origins, (*table.notes, *ledger.notes()), design)
 
 
 def _ages_from_years(
