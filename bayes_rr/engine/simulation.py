@@ -1,0 +1,45 @@
+"""Fish simulated edge by edge. Those with the same past move together, so a large release costs little."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayes_rr.engine.graph import Edge, Graph
+from bayes_rr.errors import InputError
+
+_ROUNDING = 1e-9
+
+
+def simulate_histories(
+    graph: Graph, weights: np.ndarray, released: Mapping[str, int], rng: np.random.Generator
+) -> Counter[tuple[str, ...]]:
+    """Counts of histories, each a release followed by its labels."""
+    exits: dict[str, list[tuple[Edge, float]]] = defaultdict(list)
+    for edge, weight in zip(graph.edges, graph.edge_weights(weights), strict=True):
+        exits[edge.source].append((edge, weight))
+    waiting: dict[str, Counter[tuple[str, ...]]] = defaultdict(Counter)
+    for label, count in released.items():
+        if count:
+            waiting[graph.releases[label]][(label,)] += count
+
+    finished: Counter[tuple[str, ...]] = Counter()
+    for node in graph.nodes:
+        if not (fish := waiting.pop(node, None)):
+            continue
+        shares = np.array([weight for _, weight in exits[node]])
+        if not (shares >= -_ROUNDING).all() or shares.sum() > 1 + _ROUNDING:
+            raise InputError(
+                f"Cannot simulate: the chances of leaving '{node}' are {np.round(shares, 4).tolist()}, which is "
+                "impossible. Use values between 0 and 1 that sum to at most 1, such as those of a bounded fit."
+            )
+        shares = np.append(shares, 0.0 if node in graph.lossless else 1 - shares.sum()).clip(0)
+        pasts, moves = list(fish), rng.multinomial(list(fish.values()), shares / shares.sum())
+        for past, way in zip(*np.nonzero(moves), strict=True):
+            if way == len(exits[node]):
+                finished[pasts[past]] += int(moves[past, way])
+            else:
+                edge = exits[node][way][0]
+                history = pasts[past] if edge.label is None else (*pasts[past], edge.label)
+                waiting[edge.target][history] += int(moves[past, way])
+    return finished
