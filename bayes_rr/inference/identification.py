@@ -1,0 +1,72 @@
+"""Which posterior quantities the data leave to the prior."""
+
+import numpy as np
+
+from bayes_rr.engine.likelihood import Likelihood, jacobian
+from bayes_rr.inference.problem import Problem
+from bayes_rr.inference.quantities import ACROSS_GROUPS
+
+NOT_IDENTIFIED = "not identified by the data"
+UNIDENTIFIED = f"{NOT_IDENTIFIED}: it rests on the prior"
+BORROWED = "not identified by this group's data: it borrows from the other groups"
+MOSTLY_PRIOR = "mostly prior: the data say little about it"
+
+# A quantity is flagged when this share of its posterior variance lies along directions that no cell responds to.
+_UNIDENTIFIED_SHARE = 0.05
+# Or when the central 80% of its posterior still holds this much of its prior.
+_PRIOR_MASS = 0.62
+_PRIOR_DRAWS = 500
+_DIRECTIONS = 64
+_LARGEST_DENSE = 1500
+
+
+def posterior_notes(problem: Problem, latent: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """A note, often empty, for each quantity, given draws of the latent variables and of the quantities."""
+    quantities, rng = problem.quantities, np.random.default_rng(0)
+    index, centre = quantities.index, latent.mean(axis=0)
+    directions = _flat_directions(problem.likelihood, centre, rng)
+    changes = jacobian(lambda amounts: quantities(centre + amounts @ directions), np.zeros(len(directions)))
+    thinned = values[:: max(len(values) // 1000, 1)]
+    with np.errstate(all="ignore"):
+        low, high = np.quantile(thinned, [0.1, 0.9], axis=0)
+        flat = (changes**2).sum(axis=0) > _UNIDENTIFIED_SHARE * ((high - low) / 2.56) ** 2
+    prior = quantities(rng.normal(size=(_PRIOR_DRAWS, len(centre))))
+    notes = np.where(((low <= prior) & (prior <= high)).mean(axis=0) > _PRIOR_MASS, MOSTLY_PRIOR, "").astype(object)
+    if not problem.has_effects:
+        return np.where(flat, UNIDENTIFIED, notes)
+
+    # Effects and their means always trade off, so only the groups' own values can be judged.
+    in_group = (index["group"] != ACROSS_GROUPS).to_numpy()
+    identified = index["quantity"][in_group & ~flat & (high > low)]
+    somewhere = index["quantity"].isin(identified).to_numpy()
+    notes[flat & in_group & somewhere] = BORROWED
+    notes[flat & ~somewhere & (index["role"] != "hyperparameter").to_numpy()] = UNIDENTIFIED
+    return notes
+
+
+def _flat_directions(likelihood: Likelihood, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Rows whose outer products sum to the projection on the flat directions: exactly, or, if many, on average."""
+    cells, occupied = likelihood.cells(x), likelihood.released() > 0
+    never = np.array([cell.label is None for cell in likelihood.graph.cells])
+    used = occupied & (cells > np.where(never, 1e-9, 1e-200))
+
+    def slopes(first: int, last: int) -> np.ndarray:
+        def vary(part: np.ndarray) -> np.ndarray:
+            points = np.tile(x, (len(part), 1))
+            points[:, first:last] = part
+            return np.asarray(likelihood.cells(points)[:, used] / cells[used])
+
+        return jacobian(vary, x[first:last])
+
+    if len(x) <= _LARGEST_DENSE:
+        dense = slopes(0, len(x))
+        sizes, vectors = np.linalg.eigh(dense @ dense.T)
+        return np.asarray(vectors.T[sizes < 1e-11])
+
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    matrix = sparse.vstack([sparse.csr_array(slopes(first, first + 64)) for first in range(0, len(x), 64)])
+    ridge = 1e-11
+    solver = splu(sparse.csc_array(matrix @ matrix.T + ridge * sparse.eye_array(len(x))), permc_spec="MMD_AT_PLUS_A")
+    return np.asarray(ridge * solver.solve(rng.normal(size=(len(x), _DIRECTIONS))).T / np.sqrt(_DIRECTIONS))

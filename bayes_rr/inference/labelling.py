@@ -1,0 +1,71 @@
+"""How quantities and counts are laid out as labelled arrays, the same in the PyMC model and in a fit's draws."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayes_rr.inference.problem import Problem
+from bayes_rr.inference.quantities import ACROSS_GROUPS
+
+LATENT, LATENT_DIM, OBSERVED = "latent", "latent_dim", "m_array"
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A family of quantities. `columns` are rows of the quantities' index, with an axis for each of `coords`."""
+
+    name: str
+    coords: dict[str, list[Any]]
+    columns: np.ndarray
+
+
+def variables(problem: Problem, *, measures: bool) -> list[Variable]:
+    """Each family, without its labelled versions and without what is constant, which ArviZ cannot summarise."""
+    quantities, strata = problem.quantities, problem.strata
+    index = quantities.index
+    constant = quantities.is_constant(np.random.default_rng(0).normal(0, 0.5, (3, len(problem.layout.inputs))))
+    shown = ~index["version"] & ((index["group"] != ACROSS_GROUPS) | (index["role"] == "hyperparameter"))
+    shown &= index["quantity"].isin(index["quantity"][shown & ~constant]) & (measures | (index["role"] != "measure"))
+    by_group: dict[str, list[Any]] = {}
+    if strata.labels:
+        values = [row[strata.labels[0]] for row in strata.groups]
+        plain = len(strata.labels) == 1 and all(type(value) is int for value in values)
+        taken = (
+            len(strata.labels) > 1
+            or not strata.labels[0].isidentifier()
+            or strata.labels[0] in {*index["family"], "chain", "draw"}
+        )
+        by_group = {
+            "groups" if taken else strata.labels[0]: values if plain else list(map(strata.label, strata.groups))
+        }
+    found = []
+    for family, rows in index[shown].groupby("family", sort=False):
+        labels = list(dict.fromkeys(",".join(labels) for labels in rows["labels"]))
+        coords: dict[str, list[Any]] = {} if labels == [""] else {f"{family}_dim": labels}
+        coords |= {} if rows["role"].iloc[0] == "hyperparameter" else by_group
+        found.append(Variable(family, coords, rows.index.to_numpy().reshape([len(c) for c in coords.values()])))
+    return found
+
+
+@dataclass(frozen=True)
+class ObservedRows:
+    """The m-array rows that have fish, padded to one width. `cells` index the flattened cells, or one past them."""
+
+    coords: dict[str, list[Any]]
+    cells: np.ndarray
+    counts: np.ndarray
+
+    @classmethod
+    def of(cls, problem: Problem) -> "ObservedRows":
+        graph, counts, strata = problem.structure.graph, problem.observations.counts, problem.strata
+        widths = np.bincount(graph.row_of_cell)
+        stratum, row = np.nonzero(graph.row_totals(counts))
+        offsets = np.arange(widths.max())
+        first = stratum * len(graph.cells) + (np.cumsum(widths) - widths)[row]
+        cells = np.where(offsets < widths[row, None], first[:, None] + offsets, counts.size)
+        places = [",".join(map(str, values.values())) for values in strata.rows]
+        names = [
+            f"{places[s]}: {graph.rows[r]}" if places[s] else graph.rows[r] for s, r in zip(stratum, row, strict=True)
+        ]
+        return cls({"m_array_row": names, "m_array_cell": offsets.tolist()}, cells, np.append(counts, 0)[cells])

@@ -1,0 +1,198 @@
+"""Maximum likelihood with no starting values: estimates, boundaries, flat directions and the delta method."""
+
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayes_rr.engine.likelihood import Likelihood, jacobian
+from bayes_rr.errors import InputError
+from bayes_rr.inference.coordinates import LARGEST_RATIO, FreeValues
+from bayes_rr.inference.layout import Layout
+from bayes_rr.inference.newton import LogLikelihood, maximise
+from bayes_rr.inference.problem import Problem
+from bayes_rr.inference.quantities import Quantities
+
+# Fish lent to each empty cell while the search starts. They keep it off the boundaries until it is near the top.
+_LENT_FISH = (0.5, 0.02, 1e-3)
+# With no bounds, empty "never seen" cells keep a trace of a fish: nothing else stops their probability passing 0.
+_TRACE_FISH = (1e-4, 1e-5, 1e-6, 1e-7)
+_FLAT = 1e-8
+
+
+@dataclass(frozen=True)
+class Block:
+    """Strata that share no free variable with any others, and so can be fitted alone."""
+
+    strata: list[int]
+    positions: np.ndarray
+    likelihood: Likelihood
+
+
+class MaximumLikelihood:
+    """The maximum of a problem's likelihood.
+
+    Attributes
+    ----------
+    x : the free variables at the maximum
+    root : a matrix whose rows are independent errors of x, so that root.T @ root is its covariance
+    flat : rows are directions in which the likelihood does not change
+    """
+
+    def __init__(self, problem: Problem, bounded: bool, assumed: Mapping[str, float]) -> None:
+        self.problem, self.assumed = problem, assumed
+        self.coordinates = FreeValues(bounded)
+        self.layout = Layout(problem, self.coordinates)
+        limits = np.array([self.coordinates.limits[name] for name in self.layout.inputs]).reshape(-1, 3)
+        self.lower, self.start, self.upper = limits.T.copy()
+        self.quantities = Quantities(problem, self.layout)
+        self.x, self.interior, self.converged = self.start.copy(), self.start.copy(), True
+
+    def search(self) -> None:
+        for block in self.blocks:
+            x, bounds = self.start[block.positions], (self.lower[block.positions], self.upper[block.positions])
+            for stage, objective in enumerate(self._stages(block)):
+                if not np.isfinite(objective.values(x[None])[0]):
+                    raise InputError("The fixed values leave no valid starting point. Fit with bounded=True.")
+                x, converged = maximise(objective, x, *bounds, 1e-9 if stage >= len(_LENT_FISH) else 1e-3)
+                if stage == 0:
+                    self.interior[block.positions] = x
+            self.x[block.positions], self.converged = x, self.converged and converged
+
+    def evaluate(self, points: np.ndarray) -> np.ndarray:
+        return self.quantities(points, self.assumed)
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        found: list[tuple[set[str], list[int]]] = []
+        for stratum in np.flatnonzero(self.problem.observations.counts.any(axis=1)).tolist():
+            inputs, strata = set(self.layout.tape.inputs_of(self.layout.weights[stratum])), [stratum]
+            for other in [block for block in found if block[0] & inputs]:
+                found.remove(other)
+                inputs, strata = inputs | other[0], other[1] + strata
+            found.append((inputs, strata))
+        return [self.block_of(strata) for _, strata in found]
+
+    def block_of(self, strata: Sequence[int], extra_inputs: Sequence[str] = ()) -> Block:
+        weights, tape = [self.layout.weights[stratum] for stratum in strata], self.layout.tape
+        used = {*tape.inputs_of([weight for stratum in weights for weight in stratum]), *extra_inputs}
+        positions = np.flatnonzero([name in used for name in self.layout.inputs])
+        counts, inputs = self.problem.observations.counts[list(strata)], [self.layout.inputs[i] for i in positions]
+        return Block(
+            list(strata), positions, Likelihood(self.problem.structure.graph, tape, weights, counts, inputs=inputs)
+        )
+
+    def objective(self, block: Block, lent: float = 0.0, trace: float = _TRACE_FISH[-1]) -> LogLikelihood:
+        likelihood = block.likelihood
+        never = np.array([cell.label is None for cell in likelihood.graph.cells])
+        possible = likelihood.cells(self.start[block.positions]) > 1e-13
+        empty = (likelihood.counts == 0) & (likelihood.released() > 0) & possible
+        extra = np.maximum(lent, 0.0 if self.coordinates.bounded else trace * never)
+        return LogLikelihood(likelihood, likelihood.counts + empty * extra)
+
+    def _stages(self, block: Block) -> list[LogLikelihood]:
+        traces = _TRACE_FISH[-1:] if self.coordinates.bounded else _TRACE_FISH
+        return [self.objective(block, lent) for lent in _LENT_FISH] + [self.objective(block, 0, t) for t in traces]
+
+    @cached_property
+    def loglik(self) -> float:
+        return sum(
+            float(LogLikelihood(block.likelihood, block.likelihood.counts).values(self.x[None, block.positions])[0])
+            for block in self.blocks
+        )
+
+    @cached_property
+    def n_parameters(self) -> int:
+        """The free parameters that the design identifies, those on a boundary included."""
+        rng, rank = np.random.default_rng(0), 0
+        for block in self.blocks:
+            x = self.start[block.positions] * rng.uniform(0.7, 1.0, len(block.positions))
+            x -= np.where(self.lower[block.positions] < 0, rng.uniform(0, 0.2, len(x)), 0)
+            slopes = log_cell_slopes(block.likelihood, x, np.ones_like(block.likelihood.counts, dtype=bool))
+            rank += len(_split_information(slopes @ slopes.T, 1e-12)[0])
+        return rank
+
+    @cached_property
+    def runs_away(self) -> np.ndarray:
+        """Which quantities have no finite estimate: they follow a ratio that stopped only at the search's limit."""
+        at_limit = self.x >= LARGEST_RATIO
+        if not at_limit.any():
+            return np.zeros(len(self.quantities.index), dtype=bool)
+        nearer = copy.copy(self)
+        nearer.x, nearer.interior, nearer.upper = (
+            self.x.copy(),
+            self.x.copy(),
+            np.where(at_limit, self.upper / 10, self.upper),
+        )
+        nearer.search()
+        with np.errstate(all="ignore"):
+            return np.asarray(np.abs(self.evaluate(self.x[None])[0] / nearer.evaluate(nearer.x[None])[0]) > 1.5)
+
+    @property
+    def root(self) -> np.ndarray:
+        return self._errors[0]
+
+    @property
+    def flat(self) -> np.ndarray:
+        return self._errors[1]
+
+    @cached_property
+    def assumed_root(self) -> np.ndarray:
+        """Like `root`, for values that the user assumed with some uncertainty."""
+        sd = np.array([self.coordinates.assumed_sd.get(name, 0.0) for name in self.layout.inputs])
+        return np.diag(sd)[sd > 0]
+
+    @cached_property
+    def _errors(self) -> tuple[np.ndarray, np.ndarray]:
+        identity = np.eye(len(self.x))
+        idle = np.array([name not in self.coordinates.assumed_sd for name in self.layout.inputs], dtype=bool)
+        roots, flats = [], []
+        for block in self.blocks:
+            root, flat = self._block_errors(block)
+            roots.append(root @ identity[block.positions])
+            flats.append(flat @ identity[block.positions])
+            idle[block.positions] = False
+        return np.vstack([identity[:0], *roots]), np.vstack([*flats, identity[idle]])
+
+    def _block_errors(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
+        """Invert the observed information, holding whatever the data press against a boundary."""
+        x, objective = self.x[block.positions], self.objective(block)
+        gradient, slopes, curvature = objective.parts(x)
+        is_trace = objective.counts[objective.counts > 0] < 1
+        at_zero = is_trace & (block.likelihood.cells(x)[objective.counts > 0] < 1e-6)
+        information = slopes[:, ~is_trace] @ slopes[:, ~is_trace].T + curvature
+        # A variable that rests on a bound with no push is on a ridge. Holding it would hide that.
+        push = gradient * np.maximum(np.abs(x), 1)
+        held = ((x == self.lower[block.positions]) & (push < -1e-5)) | (
+            (x == self.upper[block.positions]) & (push > 1e-5)
+        )
+        basis = np.eye(len(x))[~held]
+        if at_zero.any():
+            normals = basis @ slopes[:, at_zero]
+            left, sizes, _ = np.linalg.svd(normals / np.linalg.norm(normals, axis=0).clip(1e-300))
+            basis = left[:, (sizes > 1e-7).sum() :].T @ basis
+        root, flat = _split_information(basis @ information @ basis.T, _FLAT)
+        return root @ basis, flat @ basis
+
+    def changes(self, function: Callable[[np.ndarray], np.ndarray], directions: np.ndarray) -> np.ndarray:
+        """The rate of change of a function along each direction."""
+        return jacobian(lambda amounts: function(self.x + amounts @ directions), np.zeros(len(directions)))
+
+
+def log_cell_slopes(likelihood: Likelihood, x: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Derivatives of the logs of the chosen cells that are possible, with axes (input, cell)."""
+    probabilities = likelihood.cells(x)
+    never = np.array([cell.label is None for cell in likelihood.graph.cells])
+    used = cells & (probabilities > np.where(never, 1e-9, 1e-200))
+    return np.asarray(jacobian(lambda points: likelihood.cells(points)[:, used], x) / probabilities[used])
+
+
+def _split_information(information: np.ndarray, flat_below: float) -> tuple[np.ndarray, np.ndarray]:
+    """Rows of a root of the pseudo-inverse, and rows of unit length that span the flat directions."""
+    scale = np.sqrt(np.where(np.diag(information) > 1e-10, np.diag(information), 1.0))
+    sizes, vectors = np.linalg.eigh(information / np.outer(scale, scale))
+    directions, known = vectors.T / scale, sizes > flat_below
+    flat = directions[~known]
+    return directions[known] / np.sqrt(sizes[known])[:, None], flat / np.linalg.norm(flat, axis=1, keepdims=True)
