@@ -1,0 +1,97 @@
+"""The format of saved fits: a netCDF file with the draws, and the study and its data as JSON. Nothing is pickled."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rr import __version__
+from bayes_rr.api.fit import Fit
+from bayes_rr.api.mle_fit import MLEFit
+from bayes_rr.api.result import Result
+from bayes_rr.files import PathLike, atomic_path
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FIT_FORMAT = 1
+FORMAT_ATTRIBUTE = "bayes_rr_format"
+_TABLE = "__table__"
+
+
+def save_fit(fit: Result, path: PathLike) -> None:
+    import xarray as xr
+
+    model = fit.model
+    record: dict[str, Any] = {
+        "method": fit._method,
+        "model": model._family,
+        "design": model._design,
+        "options": model._options,
+        "about": _fields(model._about),
+        "data": {"kind": type(model.data).__name__, **_fields(model.data)},
+    }
+    if isinstance(fit, Fit):
+        tree, posterior = fit.idata.copy(), fit._posterior
+        extras = [] if posterior.extras is None else list(posterior.extras.data_vars)
+        record["run"] = {"settings": vars(posterior.settings), "seconds": posterior.seconds, "extras": extras}
+        record["run"] |= {"interrupted": posterior.chains.interrupted, "extended": posterior.extended}
+    else:
+        assert isinstance(fit, MLEFit)
+        tree, record["run"] = xr.DataTree(), {"settings": fit._settings, "found": fit._state(), "loglik": fit.loglik}
+    text = json.dumps(_plain(record)).encode()
+    tree["study"] = xr.Dataset({"json": ("byte", np.frombuffer(text, dtype=np.uint8))})
+    tree.attrs = {FORMAT_ATTRIBUTE: FIT_FORMAT, "bayes_rr_version": __version__}
+    with atomic_path(path) as scratch:
+        tree.to_netcdf(scratch, engine="h5netcdf", encoding={"/study": {"json": {"zlib": True}}})
+
+
+def read_record(tree: "xr.DataTree") -> dict[str, Any]:
+    record: dict[str, Any] = json.loads(tree["study"]["json"].to_numpy().tobytes(), object_hook=_revive)
+    return record
+
+
+def _fields(instance: Any) -> dict[str, Any]:
+    return {field.name: getattr(instance, field.name) for field in fields(instance)}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        return {_TABLE: [[str(name), _kind(column), _cells(column)] for name, column in value.items()]}
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        return value.item()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _kind(column: pd.Series) -> str:
+    return str(
+        column.cat.categories.dtype
+        if isinstance(column.dtype, pd.CategoricalDtype) and column.notna().all()
+        else column.dtype
+    )
+
+
+def _cells(column: pd.Series) -> list[Any]:
+    cells = column.astype(object).where(column.notna(), None).tolist()
+    return [
+        cell
+        if cell is None or isinstance(cell, str | int | float)
+        else _plain(cell)
+        if isinstance(cell, np.generic)
+        else str(cell)
+        for cell in cells
+    ]
+
+
+def _revive(found: dict[str, Any]) -> Any:
+    if list(found) != [_TABLE]:
+        return found
+    return pd.DataFrame({name: pd.Series(cells, dtype=object).astype(kind) for name, kind, cells in found[_TABLE]})

@@ -1,0 +1,109 @@
+"""The posterior, the maximum-likelihood estimates and any published values, side by side."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_rr.api.fit import Fit, describe_draws
+from bayes_rr.api.mle_fit import ABOVE_ONE, ON_BOUNDARY, MLEFit
+from bayes_rr.api.result import FIXED, labelled, require_same_data
+from bayes_rr.errors import InputError
+
+_LARGE_GAP = 0.5
+_RELATED = 0.15
+
+
+def validate(fit: Fit, mle: MLEFit | None = None) -> pd.DataFrame:
+    """Compare a posterior with maximum likelihood and, for a catalogue study, with print.
+
+    Parameters
+    ----------
+    mle : MLEFit, optional
+        By default, `fit.model.mle()`.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by `quantity`, with `posterior`, `posterior_sd`, `mle`, `mle_se`, `published`, `published_se`, `gap`
+        (posterior mean minus MLE, in posterior SDs) and, where that is over a half or print is in error, a `reason`.
+    """
+    if not isinstance(fit, Fit) or not isinstance(mle, MLEFit | None):
+        raise InputError("validate takes a fit from model.sample() and then, if you wish, one from model.mle().")
+    if mle is None:
+        pooled = fit._problem.pooling == "partial"
+        mle = (fit.model.replace(pooling="none") if pooled else fit.model).mle()
+    require_same_data([fit, mle], "validate")
+    published = fit.model._about.published
+    if published is None:
+        published = pd.DataFrame(columns=["quantity", "published", "published_se", "note"])
+
+    index, keys = fit._quantities.index, ["quantity", "group"]
+    theirs = pd.concat([mle._quantities.index[keys], mle._wald], axis=1)
+    both = index.reset_index(names="column").merge(theirs, on=keys)
+    both = both[~both["version"] | both["quantity"].isin(published["quantity"])].reset_index(drop=True)
+    printed = published.set_index("quantity").reindex(both["quantity"]).reset_index(drop=True)
+    posterior = describe_draws(fit._values.T[both["column"]], 0.95)
+    gap = (posterior["estimate"] - both["estimate"]) / posterior["sd"].where(fit._varies[both["column"]])
+
+    reasons = [
+        _reason(fit, mle, both, position)
+        if not abs(size) <= _LARGE_GAP and fit._varies[both["column"][position]]
+        else ""
+        for position, size in enumerate(gap)
+    ]
+    table = pd.DataFrame(
+        {
+            "posterior": posterior["estimate"],
+            "posterior_sd": posterior["sd"],
+            "mle": both["estimate"],
+            "mle_se": both["sd"],
+            "published": printed["published"].astype(float),
+            "published_se": printed["published_se"].astype(float),
+            "gap": gap,
+            "reason": [
+                " ".join(filter(None, texts)) for texts in zip(reasons, printed["note"].fillna(""), strict=True)
+            ],
+        }
+    )
+    return labelled(fit._problem, both, table)
+
+
+def _reason(fit: Fit, mle: MLEFit, both: pd.DataFrame, position: int) -> str:
+    row = both.iloc[position]
+    draws, own_note = fit._values[:, row["column"]], fit._notes[row["column"]]
+    if np.isnan(row["estimate"]):
+        return f"Maximum likelihood gives no value ({row['note']})."
+    if row["note"] == FIXED:
+        return f"It is fixed at {row['estimate']:.4g} for maximum likelihood, and free in the posterior."
+    if row["note"] == ABOVE_ONE:
+        return "The MLE is above 1, where the posterior cannot go."
+    if row["note"] == ON_BOUNDARY:
+        return f"The MLE is on the boundary at {row['estimate']:.4g}. The posterior lies to one side of it."
+    if own_note:
+        return f"The posterior is {own_note}."
+    if related := _constrained_relatives(fit, both, position):
+        return (
+            f"It moves with {', '.join(related)}, which maximum likelihood puts on or past a boundary. "
+            "The posterior keeps inside that boundary, and this quantity shifts to match."
+        )
+    if fit._problem.has_effects and not mle._problem.has_effects:
+        return "The posterior borrows from other groups or states; the MLE does not."
+    if abs(np.median(draws) - row["estimate"]) <= _LARGE_GAP * draws.std():
+        return f"The posterior is skewed: its median, {np.median(draws):.4g}, is near the MLE."
+    if fit.warnings:
+        return "The sampler reported problems. Mend those first."
+    return "The prior pulls it: few fish inform it, or it is a product of several such parameters."
+
+
+def _constrained_relatives(fit: Fit, both: pd.DataFrame, position: int) -> list[str]:
+    """Parameters that are correlated with a quantity and that maximum likelihood pins or lets out of range."""
+    constrained = both[(both["role"] == "parameter") & both["note"].isin([FIXED, ON_BOUNDARY, ABOVE_ONE])]
+    constrained = constrained[fit._varies[constrained["column"]] & (constrained["group"] == both["group"][position])]
+    if constrained.empty:
+        return []
+    correlation = np.corrcoef(fit._values.T[[both["column"][position], *constrained["column"]]])[0, 1:]
+    strongest = np.argsort(-np.abs(correlation))[:3]
+    return [
+        f"{constrained['quantity'].iloc[i]} (MLE {constrained['estimate'].iloc[i]:.4g}, correlation {correlation[i]:.2f})"
+        for i in strongest
+        if abs(correlation[i]) > _RELATED
+    ]

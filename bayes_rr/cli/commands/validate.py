@@ -1,0 +1,35 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from bayes_rr.cli.fitting import fit_model, method_option, require_writable, sampling_options
+
+
+@click.command("validate")
+@click.argument("study")
+@method_option
+@sampling_options
+def command(study: str, method: str, out: Path | None, **sampling: Any) -> None:
+    """Set STUDY's posterior, MLE and published values side by side.
+
+    Both fits are always made. --method chooses the one that --out gets beside validation.csv.
+    """
+    from bayes_rr.api.validation import validate
+    from bayes_rr.files import write_csv
+    from bayes_rr.report.tables import as_text
+    from bayes_rr.studies.study_file import load_study
+
+    require_writable(out)
+    model = load_study(study)
+    separate = model.replace(pooling="none") if model._problem.pooling == "partial" else model
+    mle = fit_model(separate, "mle", **sampling)
+    fit = fit_model(model, "nuts", **sampling)
+    table = validate(fit, mle)
+    click.echo(
+        "\n".join([*fit._describe(), *mle._describe_method(), *(f"Warning: {text}" for text in mle.warnings), ""])
+    )
+    click.echo(as_text(table))
+    if out:
+        (mle if method == "mle" else fit).write(out)
+        write_csv(out / "validation.csv", table.reset_index())

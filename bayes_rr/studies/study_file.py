@@ -1,0 +1,130 @@
+"""Study files: TOML whose keys are a constructor's arguments."""
+
+import inspect
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayes_rr.api.model import About, Model
+from bayes_rr.api.options import Options
+from bayes_rr.data.reading import PATH_OPTIONS, read_histories
+from bayes_rr.data.text import read_text
+from bayes_rr.errors import InputError, require_choice, require_whole_number, suggest
+from bayes_rr.files import PathLike
+from bayes_rr.studies.catalogue import catalogue
+from bayes_rr.studies.registry import family_class
+
+STUDY_FORMAT = 1
+# `diagram` holds the editor's positions, which play no part in the model.
+_SECTIONS = ("format_version", "model", "about", "data", "design", "diagram")
+_ABOUT = ("title", "source", "notes", "published")
+
+
+def load_study(study: PathLike) -> Any:
+    """The model that a study file describes.
+
+    Parameters
+    ----------
+    study : str or path
+        The name of a study in the catalogue (see `list_studies`), or the path of a study file.
+    """
+    path = find_study(study)
+    contents = read_study(path)
+    try:
+        return build_model(contents, path.parent)
+    except InputError as error:
+        named = InputError(f"{path}: {error}")
+        named.faults = error.faults
+        raise named from None
+
+
+def find_study(study: PathLike) -> Path:
+    path, known = Path(study), catalogue()
+    if path.is_file():
+        return path
+    if str(study) in known:
+        return known[str(study)]
+    if (path / "study.toml").is_file():
+        return path / "study.toml"
+    raise InputError(f"'{study}' is neither a study file nor in the catalogue. {suggest(study, known)}")
+
+
+def read_study(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path).text.replace("\r\n", "\n").replace("\r", "\n"))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not a valid study file: {error}. Study files are TOML: put text in straight quotes, quote "
+            'keys with brackets ("S[LGO]" = 1), and write paths with / or in single quotes.'
+        ) from None
+
+
+def build_model(contents: Mapping[str, Any], folder: Path) -> Model:
+    """The model of a study file's contents. Paths are relative to `folder`."""
+    if require_whole_number("format_version", contents.get("format_version", STUDY_FORMAT), 1) > STUDY_FORMAT:
+        raise InputError(f"This study has format version {contents['format_version']}. Upgrade bayes_rr to open it.")
+    _require_known("key", contents, [*_SECTIONS, *Options.__annotations__])
+    if "model" not in contents:
+        raise InputError('The study names no model. Add a first line such as model = "lifecycle".')
+    family = family_class(contents["model"])
+    design = dict(_section(contents, "design"))
+    arguments = inspect.signature(family).parameters
+    _require_known("key in [design]", design, [name for name in arguments if name not in ("data", "options")])
+    options = {key: value for key, value in contents.items() if key not in _SECTIONS}
+    for table, keys in ((design, family._path_arguments), (options, ["covariates"])):
+        table.update({key: _resolve(table[key], folder) for key in keys if key in table})
+    if missing := [n for n, a in arguments.items() if a.default is a.empty and n not in ("data", "options", *design)]:
+        raise InputError(f"[design] needs {', '.join(missing)}.")
+    model: Model = family(_read_data(contents, folder), **design, **options)
+    model._about = _about(_section(contents, "about"), folder)
+    return model
+
+
+def _section(contents: Mapping[str, Any], name: str) -> Mapping[str, Any]:
+    section = contents.get(name, {})
+    if not isinstance(section, Mapping):
+        raise InputError(f"`{name}` must be a table: put its keys under a line [{name}].")
+    return section
+
+
+def _require_known(what: str, keys: Iterable[str], known: list[str]) -> None:
+    for key in keys:
+        if key not in known and key in Options.__annotations__:
+            raise InputError(f"'{key}' is not a {what}. It belongs at the top of the file, above the first [table].")
+        require_choice(what, key, known)
+
+
+def _resolve(given: Any, folder: Path) -> Any:
+    if isinstance(given, list) and all(isinstance(each, str) for each in given):
+        return [folder / each for each in given]
+    return folder / given if isinstance(given, str) else given
+
+
+def _read_data(contents: Mapping[str, Any], folder: Path) -> Any:
+    if "data" not in contents:
+        return None
+    options = dict(_section(contents, "data"))
+    if not isinstance(source := _resolve(options.pop("path", None), folder), Path | list):
+        found = f" It has only {', '.join(options)}." if options else ""
+        raise InputError(f'[data] needs the key path, as in path = "histories.csv".{found}')
+    options |= {key: folder / options[key] for key in PATH_OPTIONS if isinstance(options.get(key), str)}
+    return read_histories(source, **options)
+
+
+def _about(given: Mapping[str, Any], folder: Path) -> About:
+    _require_known("key in [about]", given, list(_ABOUT))
+    notes, published = given.get("notes", []), None
+    if "published" in given:
+        columns = ["quantity", "published", "published_se", "note"]
+        try:
+            published = pd.read_csv(folder / given["published"], usecols=columns, dtype={"note": str})
+            published = published.astype({"published": float, "published_se": float}).drop_duplicates("quantity")
+        except (OSError, TypeError, ValueError) as error:
+            raise InputError(
+                f"`published` must name a CSV file with the columns {', '.join(columns)}: {error}"
+            ) from None
+    notes = [str(note) for note in (notes if isinstance(notes, list) else [notes])]
+    return About(str(given.get("title", "")), str(given.get("source", "")), notes, published)
