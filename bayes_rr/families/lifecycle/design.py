@@ -1,0 +1,93 @@
+"""A life-cycle study's design, and the names of its parameters, nodes and records."""
+
+from dataclasses import dataclass
+
+from bayes_rr.inference.priors import Prior
+from bayes_rr.inference.structure import Quantity
+
+RELEASE = "release"
+IN_RIVER, ANY_TRANSPORT, ALL_GROUPS = "C", "T", "all"
+ADULT_SPLITS = ("shared", "transport", "site")
+BARGE_SURVIVAL = "S_B"
+
+
+def name(family: str, *labels: object) -> str:
+    return Quantity(family, tuple(map(str, labels))).name
+
+
+def transport_group(site: str) -> str:
+    return f"{ANY_TRANSPORT}_{site}"
+
+
+def returned(site: str) -> str:
+    return f"returned at {site}"
+
+
+def removed(site: str) -> str:
+    return f"removed at {site}"
+
+
+def transported(site: str) -> str:
+    return f"transported at {site}"
+
+
+def adult_place(site: str) -> str:
+    return f"{site} adult"
+
+
+def seen_as_adult(site: str, age: int) -> str:
+    return f"{site}:{age}"
+
+
+@dataclass(frozen=True)
+class Design:
+    """`extent` is the position of the adult site that transport effects reach. `barge_release` is that of the last
+    juvenile site that barges pass by. With `adults_pooled`, the data do not say which adults had been transported.
+    """
+
+    juvenile: tuple[str, ...]
+    adult: tuple[str, ...]
+    ages: tuple[int, ...]
+    transport: tuple[str, ...]
+    censoring: tuple[str, ...]
+    adult_censoring: tuple[str, ...]
+    adult_parameters: str
+    extent: int
+    barge_release: int
+    released_at_first_site: bool
+    barge_survival: float | Prior
+    untagged_transport: dict[str, float | Prior]
+    adults_pooled: bool
+    release_year: str | None
+    last_return_year: int | None
+
+    @property
+    def groups(self) -> list[str]:
+        return [IN_RIVER, *map(transport_group, self.transport)]
+
+    @property
+    def below_barge(self) -> tuple[str, ...]:
+        """Juvenile sites that barged fish pass too."""
+        return self.juvenile[self.barge_release + 1 :]
+
+    def below(self, site: str) -> tuple[str, ...]:
+        return self.juvenile[self.juvenile.index(site) + 1 :]
+
+    def adult_quantity(self, kind: str, position: int, age: int, group: str) -> Quantity:
+        """The parameter for survival into (S), detection at (p) or removal at (c) an adult site.
+
+        Survival into the last site includes detection there, and is called lambda.
+        """
+        is_split = position <= self.extent if kind == "S" else position < self.extent
+        labels = [str(age)]
+        if is_split and self.transport:
+            labels.append(ANY_TRANSPORT if group != IN_RIVER and self.adult_parameters == "transport" else group)
+        if position == len(self.adult) - 1:
+            return Quantity("lambda", tuple(labels))
+        return Quantity(f"{kind}_adult", (self.adult[position], *labels))
+
+    def unreturned_ages(self, release_year: int | None) -> list[int]:
+        """Age classes of a cohort that have not yet had time to come back."""
+        if self.last_return_year is None or release_year is None:
+            return []
+        return [age for age in self.ages if release_year + age > self.last_return_year]

@@ -1,0 +1,233 @@
+"""The life-cycle model's performance measures, as array functions of its parameters.
+
+Definitions follow Buchanan (2005), Buchanan and Skalski (2007) and the ROSTER manual (Buchanan et al. 2007).
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayes_rr.families.lifecycle import design as d
+from bayes_rr.families.lifecycle.design import IN_RIVER, Design, name
+from bayes_rr.inference.structure import Meaning, Quantity, Values
+
+MEANINGS = {
+    "S_J": Meaning("probability", "in-river survival from the first to the last juvenile site"),
+    "O_NT": Meaning("probability", "ocean return of in-river fish, from the last juvenile to the first adult site"),
+    "SAR": Meaning("probability", "smolt-to-adult return, from the first juvenile site"),
+    "SAR_release": Meaning("probability", "smolt-to-adult return, from the release"),
+    "S_A": Meaning("probability", "adult survival upriver from the first adult site"),
+    "R_sys": Meaning("ratio", "returns with the transport programme over returns without it"),
+    "D_sys": Meaning("ratio", "survival below the barge release: all transported over in-river fish"),
+    "R_i": Meaning("ratio", "T/I of a site, against fish that are never transported"),
+    "D_i": Meaning("ratio", "survival below the barge release: a site's transported over in-river fish"),
+    "RC_i": Meaning("ratio", "T/I of a site, against fish that may be transported lower down"),
+    "DC_i": Meaning("ratio", "D of a site, against fish that may be transported lower down"),
+    "R_ij": Meaning("ratio", "T/I of a site at one age"),
+    "R_abs": Meaning("real", "returns from the release with the transport programme minus returns without it"),
+    "R_cond": Meaning("ratio", "T/I of all transported fish, given survival to the last transport site"),
+    "R_ocean": Meaning("ratio", "T/I of a site at one age, from the barge release to the first adult site"),
+    "SAR_NT": Meaning("probability", "smolt-to-adult return of in-river fish, from the first juvenile site"),
+    "SAR_Ti": Meaning("probability", "smolt-to-adult return of a site's transported fish, from loading"),
+    "O_Ti": Meaning("probability", "return of a site's transported fish, from loading to the first adult site"),
+    "O_barge": Meaning(
+        "probability", "return of a site's transported fish, from the barge release to the first adult site"
+    ),
+    "A_j": Meaning("probability", "share of returning adults in an age class"),
+    "mu_j": Meaning("probability", "return at an age, of fish that left their last juvenile site and are not yet back"),
+    "S_Aj": Meaning("probability", "adult survival upriver in an age class"),
+    "S_A_C": Meaning("probability", "adult survival upriver of in-river fish"),
+    "S_A_T": Meaning("probability", "adult survival upriver of transported fish"),
+    "S_cum": Meaning("probability", "in-river survival from the release to a juvenile site"),
+}
+HEADLINE = ("S_J", "O_NT", "SAR", "SAR_release", "S_A", "R_sys", "D_sys", "R_i", "D_i")
+UNTAGGED, NO_JACKS = "untagged", "no_jacks"
+
+type Version = tuple[str, ...]
+
+
+def measures(design: Design, values: Values) -> dict[Quantity, np.ndarray]:
+    found = _Measures(design, values).found
+    return dict(sorted(found.items(), key=lambda item: list(MEANINGS).index(item[0].family)))
+
+
+class _Programme:
+    """How juveniles are routed under some transport rates: the tagged fish's, or the untagged fish's."""
+
+    def __init__(self, design: Design, values: Values, version: Version) -> None:
+        self.version, self._design = version, design
+        self._taken = {}
+        for site in design.transport:
+            rate = values[name("t", site)]
+            if version:  # where no tagged fish was transported, there was no transport
+                rate = np.where(rate == 0, 0.0, values[name("t_untagged", site)])
+            self._taken[site] = values[name("p", site)] * rate
+
+    def shares(self, among: Sequence[str]) -> dict[str, Any]:
+        """Were there no mortality: the share loaded at each transport site among some sites, and the share left."""
+        shares, left = {}, 1.0
+        for site in filter(among.__contains__, self._design.transport):
+            shares[d.transport_group(site)], left = left * self._taken[site], left * (1 - self._taken[site])
+        return {IN_RIVER: left, **shares}
+
+
+class _Measures:
+    def __init__(self, design: Design, values: Values) -> None:
+        self._design, self._values = design, values
+        self.found: dict[Quantity, np.ndarray] = {}
+        self._sites = dict(zip(design.groups[1:], design.transport, strict=True))
+        self._barged_past = design.juvenile[: design.barge_release + 1]
+        self._programmes = [
+            _Programme(design, values, version) for version in [(), (UNTAGGED,)][: 1 + bool(self._sites)]
+        ]
+        self._returns = self._returns_by_site()
+
+        self._add("S_J", (), (), self._survival(design.juvenile[1:]))
+        for position, site in enumerate(design.juvenile):
+            self._add("S_cum", (site,), (), self._survival(design.juvenile[: position + 1]))
+        self._maturation()
+        older = [age for age in design.ages if age > 1]
+        for ages, jacks in [(design.ages, ()), (older, (NO_JACKS,))][: 1 + (0 < len(older) < len(design.ages))]:
+            self._ocean(ages, jacks)
+            for position in reversed(range(len(design.adult))):
+                to = () if position == len(design.adult) - 1 else (f"to={design.adult[position]}",)
+                self._by_group(position, ages, (*to, *jacks))
+                for programme in self._programmes:
+                    self._overall(programme, position, ages, (*to, *jacks, *programme.version))
+
+    def _add(self, family: str, labels: Iterable[object], version: Version, value: Any) -> None:
+        shape = np.shape(self._values[name("S", self._design.juvenile[0])])
+        self.found[Quantity(family, tuple(map(str, labels)), version)] = np.broadcast_to(value, shape)
+
+    def _survival(self, sites: Iterable[str]) -> Any:
+        result: Any = 1.0
+        for site in sites:
+            result = result * self._values[name("S", site)]
+        return result
+
+    def _survival_to_barge_release(self, site: str) -> Any:
+        return self._survival(lower for lower in self._design.below(site) if lower in self._barged_past)
+
+    def _survival_to(self, site: str) -> Any:
+        return self._survival(self._design.juvenile[: self._design.juvenile.index(site) + 1])
+
+    def _upriver(self, group: str, age: int, position: int) -> Any:
+        result: Any = 1.0
+        for step in range(1, position + 1):
+            result = result * self._values[self._design.adult_quantity("S", step, age, group).name]
+        return result
+
+    def _ratio(self, group: str, age: int) -> Any:
+        return 1.0 if group == IN_RIVER else self._values[name("R", self._sites[group], age)]
+
+    def _returns_by_site(self) -> list[dict[tuple[str, int], Any]]:
+        """Return to each adult site by group and age, per in-river fish that would reach the last juvenile site."""
+        design = self._design
+        return [
+            {
+                (group, age): self._values[name("ocean", age)]
+                * self._ratio(group, age)
+                * self._upriver(group, age, position)
+                for group in design.groups
+                for age in design.ages
+            }
+            for position in range(len(design.adult))
+        ]
+
+    def _total(self, position: int, shares: dict[str, Any], ages: Sequence[int]) -> Any:
+        """Returns to an adult site of a mix of groups. A group with no share counts for nothing, known or not."""
+        returns = self._returns[position]
+        return sum(
+            np.where(share == 0, 0.0, share * sum(returns[group, age] for age in ages))
+            for group, share in shares.items()
+        )
+
+    def _ocean(self, ages: Sequence[int], version: Version) -> None:
+        self._add("O_NT", (), version, self._total(0, {IN_RIVER: 1.0}, ages))
+        for group, site in self._sites.items():
+            returned = self._survival(self._design.below(site)) * self._total(0, {group: 1.0}, ages)
+            self._add("O_Ti", (site,), version, returned)
+            self._add("O_barge", (site,), version, returned / self._values[d.BARGE_SURVIVAL])
+            for age in () if version else ages:
+                ratio = self._ratio(group, age) * self._survival_to_barge_release(site) / self._values[d.BARGE_SURVIVAL]
+                self._add("R_ocean", (site, age), (), ratio)
+
+    def _maturation(self) -> None:
+        design, returns = self._design, self._returns[0]
+        last = {IN_RIVER: design.juvenile[-1], **self._sites}
+        chance = {(g, age): self._survival(design.below(last[g])) * returns[g, age] for g, age in returns}
+        at_sea = {
+            (g, age): 1 - sum(chance[g, earlier] for earlier in design.ages if earlier < age) for g, age in chance
+        }
+        for programme in self._programmes:
+            leaving = {g: share * self._survival_to(last[g]) for g, share in programme.shares(design.juvenile).items()}
+            for age in design.ages:
+                back, waiting = (sum(leaving[g] * part[g, age] for g in leaving) for part in (chance, at_sea))
+                self._add("mu_j", (age,), programme.version, back / waiting)
+        for group, age in chance if self._sites else ():
+            self._add("mu_j", (age,), (group,), chance[group, age] / at_sea[group, age])
+
+    def _by_group(self, position: int, ages: Sequence[int], version: Version) -> None:
+        """Measures that do not depend on how many fish are transported."""
+        design, totals = self._design, {g: self._total(position, {g: 1.0}, ages) for g in self._design.groups}
+        self._add("SAR_NT", (), version, self._survival(design.juvenile[1:]) * totals[IN_RIVER])
+        if position:
+            self._add("S_A_C", (), version, totals[IN_RIVER] / self._total(0, {IN_RIVER: 1.0}, ages))
+        for group, site in self._sites.items():
+            ratio = totals[group] / totals[IN_RIVER]
+            self._add("SAR_Ti", (site,), version, self._survival(design.below(site)) * totals[group])
+            self._add("R_i", (site,), version, ratio)
+            self._add(
+                "D_i", (site,), version, ratio * self._survival_to_barge_release(site) / self._values[d.BARGE_SURVIVAL]
+            )
+            for age in () if NO_JACKS in version else ages:
+                upriver = (
+                    self._upriver(group, age, position) / self._upriver(IN_RIVER, age, position)
+                    if design.extent
+                    else 1.0
+                )
+                self._add("R_ij", (site, age), version, self._ratio(group, age) * upriver)
+        for group in design.groups if self._sites else ():
+            for age in ages:
+                self._add("A_j", (age,), (group, *version), self._returns[position][group, age] / totals[group])
+
+    def _overall(self, programme: _Programme, position: int, ages: Sequence[int], version: Version) -> None:
+        design, shares = self._design, programme.shares(self._design.juvenile)
+        returned = self._total(position, shares, ages)
+        self._add("SAR", (), version, self._survival(design.juvenile[1:]) * returned)
+        self._add("SAR_release", (), version, self._survival(design.juvenile) * returned)
+        for age in ages:
+            self._add("A_j", (age,), version, self._total(position, shares, [age]) / returned)
+        if position:
+            self._add("S_A", (), version, returned / self._total(0, shares, ages))
+            for age in () if NO_JACKS in version else ages:
+                self._add("S_Aj", (age,), version, self._total(position, shares, [age]) / self._total(0, shares, [age]))
+        if self._sites:
+            self._transport_effects(programme, position, ages, version)
+
+    def _transport_effects(self, programme: _Programme, position: int, ages: Sequence[int], version: Version) -> None:
+        design, barge_survival = self._design, self._values[d.BARGE_SURVIVAL]
+        shares, controls = programme.shares(design.juvenile), self._total(position, {IN_RIVER: 1.0}, ages)
+        barged = {group: shares[group] for group in self._sites}
+        returned, barged_back = self._total(position, shares, ages), self._total(position, barged, ages)
+        per_fish_loaded = barged_back / sum(
+            barged[group] * self._survival_to(site) for group, site in self._sites.items()
+        )
+        self._add("R_sys", (), version, returned / controls)
+        self._add("R_abs", (), version, self._survival(design.juvenile) * (returned - controls))
+        self._add("R_cond", (), version, per_fish_loaded * self._survival_to(design.transport[-1]) / controls)
+        self._add(
+            "D_sys", (), version, per_fish_loaded * self._survival(self._barged_past) / (controls * barge_survival)
+        )
+        if position:
+            self._add("S_A_T", (), version, barged_back / self._total(0, barged, ages))
+        for group, site in self._sites.items():
+            lower = programme.shares(design.below(site))
+            ratio = self._total(position, {group: 1.0}, ages) / self._total(position, lower, ages)
+            arriving = lower[IN_RIVER] * self._survival_to_barge_release(site) + barge_survival * sum(
+                lower[other] * self._survival(design.below(site)[: design.below(site).index(self._sites[other]) + 1])
+                for other in list(lower)[1:]
+            )
+            self._add("RC_i", (site,), version, ratio)
+            self._add("DC_i", (site,), version, ratio * arriving / barge_survival)

@@ -1,0 +1,124 @@
+"""The life-cycle model's parameters, and the returns of barged fish that follow from them."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from bayes_rr.engine import tape as t
+from bayes_rr.engine.graph import product
+from bayes_rr.families.lifecycle import design as d
+from bayes_rr.families.lifecycle.design import Design, name
+from bayes_rr.inference.structure import Meaning, Parameter, Row
+
+MEANINGS = {
+    "S": Meaning("probability", "in-river survival from the site above to this juvenile site"),
+    "p": Meaning("probability", "detection at a juvenile site"),
+    "c": Meaning("probability", "removal of a detected juvenile"),
+    "t": Meaning("probability", "transport of a detected juvenile that was not removed"),
+    "S_barged": Meaning("probability", "survival of barged fish into a site below the barge release"),
+    "p_barged": Meaning("probability", "detection of barged fish at a site below the barge release"),
+    "ocean": Meaning(
+        "probability", "return of in-river fish at an age, from the last juvenile to the first adult site"
+    ),
+    "R": Meaning("ratio", "T/I by transport site and age, to the first adult site"),
+    "S_adult": Meaning("probability", "adult survival from the site below to this one"),
+    "p_adult": Meaning("probability", "detection at an adult site"),
+    "c_adult": Meaning("probability", "removal of a detected adult"),
+    "lambda": Meaning("probability", "adult survival to, and detection at, the last site"),
+    d.BARGE_SURVIVAL: Meaning("probability", "survival in the barge"),
+    "t_untagged": Meaning("probability", "transport of an untagged fish that enters the bypass"),
+}
+# Barged fish's return is bent away from 1 over at most this much of its range.
+_BEND = 0.1
+
+
+def parameters(design: Design) -> list[Parameter]:
+    found = {parameter.name: parameter for parameter in (*_juvenile(design), *_ocean(design), *_adult(design))}
+    ordered = sorted(found.values(), key=lambda parameter: list(MEANINGS).index(parameter.family))
+    if design.transport:
+        ordered.append(Parameter(d.BARGE_SURVIVAL, kind="assumed", assumption=design.barge_survival))
+    untagged = design.untagged_transport
+    return ordered + [
+        Parameter("t_untagged", (site,), "assumed", assumption=untagged[site]) for site in design.transport
+    ]
+
+
+def _juvenile(design: Design) -> Iterator[Parameter]:
+    for site in design.juvenile:
+        yield Parameter("S", (site,), "survival", {"site": site})
+        yield Parameter("p", (site,), design={"site": site})
+        if site in design.censoring:
+            yield Parameter("c", (site,), design={"site": site}, event=d.removed(site))
+        if site in design.transport:
+            yield Parameter("t", (site,), design={"site": site}, event=d.transported(site))
+    for group in design.groups[1:]:
+        for site in design.below_barge:
+            yield Parameter("S_barged", (site, group), "survival", {"site": site, "transport": group})
+            yield Parameter("p_barged", (site,), design={"site": site})
+
+
+def _ocean(design: Design) -> Iterator[Parameter]:
+    for age in design.ages:
+        yield Parameter("ocean", (str(age),), "survival", {"age": age}, moves_with=("ocean",))
+    for site in design.transport:
+        for age in design.ages:
+            yield Parameter("R", (site, str(age)), "ratio", {"site": site, "age": age}, moves_with=("R", site))
+
+
+def _adult(design: Design) -> Iterator[Parameter]:
+    for position, site in enumerate(design.adult):
+        is_last = position == len(design.adult) - 1
+        kinds = ["S"] * (position > 0) + ["p"] * (not is_last) + ["c"] * (site in design.adult_censoring)
+        for kind, group, age in (
+            (kind, group, age) for kind in kinds for group in design.groups for age in design.ages
+        ):
+            family, labels, _ = design.adult_quantity(kind, position, age, group)
+            columns: dict[str, Any] = {"site": site, "age": age}
+            if design.adult_parameters != "shared":
+                columns["transport"] = labels[-1] if labels[-1] != str(age) else d.ALL_GROUPS
+            yield Parameter(
+                family,
+                labels,
+                "survival" if kind == "S" else "probability",
+                columns,
+                moves_with=(family,) if is_last else (family, site),
+                event=d.removed(d.adult_place(site)) if kind == "c" else None,
+            )
+
+
+def barged_return(site: str, age: int) -> str:
+    """The name of the chance that a barged fish, once past the juvenile sites, returns at an age."""
+    return name("barged return", site, age)
+
+
+def has_returned(age: int) -> str:
+    """The name of a switch that is 0 for an age class that is still at sea."""
+    return name("has returned", age)
+
+
+def derive(design: Design, values: Mapping[str, t.Scalar], row: Row, bounded: bool) -> dict[str, t.Scalar]:
+    at_sea = design.unreturned_ages(row.get(design.release_year or ""))
+    derived: dict[str, t.Scalar] = {has_returned(age): float(age not in at_sea) for age in design.ages}
+    for site in design.transport:
+        river = product([name("S", lower) for lower in design.below(site)], values)
+        controls = {age: river * values[name("ocean", age)] for age in design.ages}
+        ratios = {age: values[name("R", site, age)] for age in design.ages}
+        alive = product([name("S_barged", lower, d.transport_group(site)) for lower in design.below_barge], values)
+        if bounded:
+            ratios = _within_reach(ratios, controls, alive)
+        for age in design.ages:
+            derived[name("R", site, age)] = ratios[age]
+            derived[barged_return(site, age)] = 0.0 if alive == 0 else controls[age] * ratios[age] / alive
+    return derived
+
+
+def _within_reach(ratios: dict[int, t.Scalar], controls: dict[int, t.Scalar], alive: t.Scalar) -> dict[int, t.Scalar]:
+    """T/I has no upper limit of its own, but no more barged fish can return than are alive.
+
+    The ratios are untouched unless they imply that over 90% return. Beyond that they are scaled down smoothly.
+    """
+    free = [age for age in ratios if isinstance(ratios[age], t.Variable)]
+    room = alive - t.total([controls[age] * ratios[age] for age in ratios if age not in free])
+    wanted = t.total([controls[age] * ratios[age] for age in free])
+    width = _BEND * room * (1.0 - t.total(list(controls.values()))) + 1e-12
+    scale = 1.0 - width * t.excess((wanted - room) / width + 1.0) / (wanted + 1e-100)
+    return {age: ratio * scale if age in free else ratio for age, ratio in ratios.items()}
