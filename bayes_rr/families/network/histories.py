@@ -1,0 +1,160 @@
+"""Raw label histories made into one passage through the design."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import pandas as pd
+
+from bayes_rr.data.histories import Histories
+from bayes_rr.errors import suggest
+from bayes_rr.families.network.design import LINES, REMOVED, Design
+from bayes_rr.families.network.multistate import Grid
+from bayes_rr.inference.observations import HistoryError, convert_histories
+
+BOTH_LINES = "".join(LINES)
+RULES = {
+    "last": "a fish that changed branch keeps its last route",
+    "first": "a fish that changed branch keeps its first route",
+    "refuse": "",
+}
+_NAMED = 8
+
+
+class Visit(NamedTuple):
+    """A detection at a site. `lines` is a, b or ab at a dual array."""
+
+    site: str
+    lines: str = ""
+
+    @property
+    def label(self) -> str:
+        return f"{self.site}:{self.lines}" if self.lines else self.site
+
+
+class Passage(NamedTuple):
+    """A fish's release and detections, and what was done to make them so."""
+
+    visits: list[Visit]
+    removed: bool
+    turn: str = ""  # the first step that went against the design
+    repeated: bool = False
+    pooled: bool = False
+
+
+class Reader:
+    """Reads and spells the histories of one design."""
+
+    def __init__(self, design: Design, grid: Grid | None) -> None:
+        self._design, self._grid = design, grid
+        self._surveyed = {design.places[site].occasion for site in design.exits if site in design.places}
+        lines = [Visit(site, lines) for site in design.gates for lines in (*LINES, BOTH_LINES)]
+        self._visits = {visit.site + visit.lines: visit for visit in lines if visit.site in design.dual_arrays}
+        self._visits |= {visit.label: visit for visit in lines} | {site: Visit(site) for site in design.exits}
+
+    def passage(self, history: str, rule: str = "refuse") -> Passage:
+        words = history.split()
+        if words and self._grid and self._grid.is_route(words):
+            words = self._grid.labels("".join(words), self._surveyed)
+        removed = words[-1:] == [REMOVED]
+        reads = [self._visit(word) for word in words[: len(words) - removed]]
+        if not reads or reads[0].site not in self._design.releases:
+            raise HistoryError(f"does not start with a release. Start it with {_some(self._design.releases, 'or')}.")
+        dual = self._design.dual_arrays
+        kept, turn, repeated = self._follow([Visit(r.site, r.lines if r.site in dual else "") for r in reads], rule)
+        if unlined := [visit.site for visit in kept[1:] if visit.site in dual and not visit.lines]:
+            site = unlined[0]
+            raise HistoryError(f"does not say which line of {site} saw the fish. Use {site}:a, {site}:b or {site}:ab.")
+        if removed and (len(kept) == 1 or kept[-1].site != reads[-1].site):
+            where = "at its release" if len(reads) == 1 else "at a site off the route that it keeps"
+            raise HistoryError(f"has the fish removed {where}. Correct the history, or leave the fish out.")
+        pooled = any(read.lines and read.site not in dual for read in reads)
+        return Passage(kept, removed and bool(self._design.exits[kept[-1].site]), turn, repeated, pooled)
+
+    def spell(self, labels: Sequence[str], removed: bool) -> str:
+        if self._grid and not removed and not self._design.dual_arrays:
+            return self._grid.route(labels)
+        return " ".join([*labels, *([REMOVED] if removed else [])])
+
+    def _visit(self, word: str) -> Visit:
+        if word in self._visits:
+            return self._visits[word]
+        if word == REMOVED:
+            raise HistoryError(f"goes on after '{REMOVED}'. Delete the later labels, or the removal.")
+        if word in self._design.no_receiver:
+            raise HistoryError(f"has a detection at {word}, which is in `no_receiver`. Correct one or the other.")
+        raise HistoryError(f"has '{word}', which is not a site of the design. {suggest(word, self._design.exits)}")
+
+    def _follow(self, reads: Sequence[Visit], rule: str) -> tuple[list[Visit], str, bool]:
+        below, kept, turn, repeated = self._design.below, [Visit(reads[0].site)], "", False
+        for read in reads[1:]:
+            here = kept[-1]
+            if read.site == here.site:
+                lines = "".join(sorted({*here.lines, *read.lines})) if len(kept) > 1 else ""
+                kept[-1], repeated = Visit(here.site, lines), repeated or lines == here.lines
+            elif read.site in below[here.site]:
+                kept.append(read)
+            elif rule == "refuse":
+                raise HistoryError(
+                    f"goes from {here.site} to {read.site}, which the design does not allow. Add the edge, correct the "
+                    "history, or fit it with doubling_back='last'."
+                )
+            else:
+                turn = turn or f"{here.site} to {read.site}"
+                if rule == "last" and here.site not in below[read.site] and read.site in below[kept[0].site]:
+                    kept = [*(visit for visit in kept if read.site in below[visit.site]), read]
+        return kept, turn, repeated
+
+
+class Prepared(NamedTuple):
+    histories: Histories
+    doubled_back: pd.DataFrame
+    removal_sites: set[str]
+    notes: list[str]
+
+
+def prepare(data: Histories, design: Design, reader: Reader, rule: str) -> Prepared:
+    """Apply the rule for doubling back, and count all that it changed."""
+    passages = convert_histories(data, lambda history: reader.passage(history, rule))
+    spelt = {raw: reader.spell([v.label for v in each.visits], each.removed) for raw, each in passages.items()}
+    table, fish = data.table, data.table.groupby("history")["count"].sum()
+    present = {raw: each for raw, each in passages.items() if fish[raw]}
+    turned = table[table["history"].isin([raw for raw, each in present.items() if each.turn])]
+    turned = turned[[column for column in ("tag", "history", "count") if column in turned]].assign(
+        kept=turned["history"].map(spelt), step=turned["history"].map(lambda raw: passages[raw].turn)
+    )
+    notes = _changes(present, fish.to_dict(), rule)
+    seen = {visit.site for each in present.values() for visit in each.visits}
+    if present and (unseen := [gate for gate in design.gates if gate not in seen]):
+        notes.append(
+            f"No fish was detected at {_some(unseen, 'or')}. If a receiver was missing, list it in `no_receiver`."
+        )
+    histories = replace(data, table=table.assign(history=table["history"].map(spelt).astype("str")))
+    return Prepared(histories, turned, {each.visits[-1].site for each in present.values() if each.removed}, notes)
+
+
+def _changes(passages: Mapping[str, Passage], fish: Mapping[str, int], rule: str) -> list[str]:
+    notes, turns = [], Counter[str]()
+    for raw, passage in passages.items():
+        if passage.turn:
+            turns[passage.turn] += fish[raw]
+    if turns:
+        commonest = ", ".join(f"{step} ({count:,})" for step, count in turns.most_common(3))
+        notes.append(
+            f"{turns.total():,} of {sum(fish.values()):,} fish doubled back, most often from {commonest}. Detections "
+            f"back along the way are left out, and {RULES[rule]}. If such a step is a real route, add its edge. "
+            "`doubled_back` lists the fish."
+        )
+    if repeated := sum(fish[raw] for raw, passage in passages.items() if passage.repeated):
+        notes.append(f"{repeated:,} fish were detected at one site several times running, which counts as once.")
+    if pooled := sum(fish[raw] for raw, passage in passages.items() if passage.pooled):
+        notes.append(f"{pooled:,} fish have a line (a or b) at a site not in `dual_arrays`. Its lines are pooled.")
+    return notes
+
+
+def _some(names: Collection[str], conjunction: str) -> str:
+    *first, last = list(names)
+    if len(first) >= _NAMED:
+        return f"{', '.join(first[:_NAMED])} {conjunction} {len(names) - _NAMED} more"
+    return f"{', '.join(first)} {conjunction} {last}" if first else last

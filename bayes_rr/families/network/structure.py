@@ -1,0 +1,96 @@
+"""A network's graph and parameters."""
+
+from collections.abc import Collection, Iterator
+from typing import Any
+
+from bayes_rr.engine.graph import Graph, GraphBuilder, Not
+from bayes_rr.families.network.design import LINES, Design
+from bayes_rr.families.network.histories import BOTH_LINES, Visit
+from bayes_rr.families.network.measures import Measures
+from bayes_rr.inference.structure import Meaning, Parameter, Simplex, Structure
+
+PARAMETER_MEANINGS = {
+    "phi": Meaning("probability", "taking the route from one site to the next gate, and surviving it"),
+    "lambda": Meaning("probability", "taking the route to a last gate, surviving it and being detected there"),
+    "p": Meaning("probability", "detection at a gate, or at one line of a dual array"),
+    "c": Meaning("probability", "removal of a detected fish"),
+}
+
+
+def removed_at(site: str) -> str:
+    return f"removed at {site}"
+
+
+def returned_at(site: str) -> str:
+    return f"returned at {site}"
+
+
+def build_structure(design: Design, censoring: Collection[str], measures: Measures) -> Structure:
+    return Structure(
+        graph=_graph(design, censoring),
+        parameters=list(_parameters(design, censoring)),
+        measures=measures,
+        meanings={**PARAMETER_MEANINGS, **measures.meanings},
+        headline=(*measures.requested, "S_occasion", "psi", "phi", "lambda", "p"),
+        simplexes=[
+            Simplex(tuple(design.parameter(site, gate) for gate in gates))
+            for site, gates in design.exits.items()
+            if len(gates) > 1
+        ],
+    )
+
+
+def _parameters(design: Design, censoring: Collection[str]) -> Iterator[Parameter]:
+    for site, gate in design.reaches:
+        columns = {**_columns(design, gate), "origin": site, "reach": f"{site} to {gate}"}
+        if design.places:
+            columns["origin_state"] = design.places[site].state if site in design.places else site
+        yield Parameter(design.family(gate), (site, gate), "survival", columns)
+    for gate in design.gates:
+        if gate in design.dual_arrays:
+            yield from (Parameter("p", (gate, x), design={**_columns(design, gate), "line": x}) for x in LINES)
+        elif not design.hides_detection(gate):
+            yield Parameter("p", (gate,), design={**_columns(design, gate), "line": "single"})
+    for gate in censoring:
+        yield Parameter("c", (gate,), design=_columns(design, gate), event=removed_at(gate))
+
+
+def _columns(design: Design, site: str) -> dict[str, Any]:
+    return {"site": site, **(design.places[site]._asdict() if site in design.places else {})}
+
+
+def _graph(design: Design, censoring: Collection[str]) -> Graph:
+    """A node named for a site holds the fish that leave it. Sites have no spaces, so the other nodes cannot clash."""
+    builder = GraphBuilder()
+    for site in design.exits:
+        builder.node(site, site=site)
+    for site in design.releases:
+        builder.release(site, site)
+    for site, gate in design.reaches:
+        if design.hides_detection(gate):
+            builder.edge(site, gate, design.parameter(site, gate), label=gate)
+        else:
+            builder.edge(site, builder.node(f"{gate} arriving", site=gate), design.parameter(site, gate))
+    for gate in design.gates:
+        if not design.hides_detection(gate):
+            _detect(builder, gate, _handle(builder, gate) if gate in censoring else gate, gate in design.dual_arrays)
+    return builder.build()
+
+
+def _detect(builder: GraphBuilder, gate: str, seen: str, is_dual: bool) -> None:
+    arriving = f"{gate} arriving"
+    if not is_dual:
+        builder.edge(arriving, seen, f"p[{gate}]", label=gate)
+        builder.edge(arriving, gate, Not(f"p[{gate}]"))
+        return
+    detection = {line: f"p[{gate},{line}]" for line in LINES}
+    for lines in (BOTH_LINES, *LINES, ""):
+        factors = [name if line in lines else Not(name) for line, name in detection.items()]
+        builder.edge(arriving, seen if lines else gate, *factors, label=Visit(gate, lines).label if lines else None)
+
+
+def _handle(builder: GraphBuilder, gate: str) -> str:
+    in_hand = builder.node(f"{gate} in hand", lossless=True, site=gate)
+    builder.edge(in_hand, gate, Not(f"c[{gate}]"), label=returned_at(gate))
+    builder.edge(in_hand, builder.node(f"{gate} removed", site=gate), f"c[{gate}]", label=removed_at(gate))
+    return in_hand
