@@ -30,12 +30,12 @@ def simulate_block(rng: np.random.Generator, first_tag: int) -> pd.DataFrame:
     """A Mark row for each fish, and four reads for each passage that is detected."""
     n = FISH_PER_BLOCK
     fish, alive, barged = np.arange(n), np.ones(n, bool), np.zeros(n, bool)
-    released = np.datetime64("2015-04-01", "s") + rng.integers(0, 40 * 86_400, n)
+    released = np.datetime64("2015-04-01", "s") + rng.integers(0, 40 * 86_400, n).astype("timedelta64[s]")
     events = [pd.DataFrame({"fish": fish, "event": "Mark", "site": "LEMTRP", "time": released, "antenna": "NA"})]
 
     def passage(seen: np.ndarray, site: str, days: int, exits: np.ndarray) -> None:
         for read in range(4):
-            times = released[seen] + days * 86_400 + 20 * read
+            times = released[seen] + np.timedelta64(days * 86_400 + 20 * read, "s")
             antenna = exits[seen] if read == 3 else "A1"
             row = {"fish": fish[seen], "event": "Observation", "site": site, "time": times, "antenna": antenna}
             events.append(pd.DataFrame(row))

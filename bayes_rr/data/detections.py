@@ -115,6 +115,8 @@ def clean_tags(table: Table) -> pd.Series:
 
 
 def categories(cells: pd.Series) -> pd.Series:
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        return cells
     codes, distinct = pd.factorize(cells)
     return pd.Series(pd.Categorical.from_codes(codes, distinct, validate=False))
 
@@ -137,7 +139,10 @@ def _read_one(
         role: choices for role, choices in DETECTION_COLUMNS[format].items() if role not in columns
     }
     expect = [*keep, *(name for choices in names.values() for name in choices)]
-    table = read_table(source, expect=expect, only_expected=format != "detections")
+    times = [name for role in _TIME_COLUMNS for name in names.get(role, ())]
+    table = read_table(
+        source, expect=expect, only_expected=format != "detections", categorical=set(expect) - set(times)
+    )
     table.require(*columns.values(), *keep)
     kept = {name: categories(table.frame[table.require(name)[0]]) for name in keep}
     table = with_roles(table, names)
@@ -153,14 +158,18 @@ def _read_one(
 
 def _typed_rows(table: Table, format: str, date_order: str | None) -> pd.DataFrame:
     cells = table.frame
+    others = [name for name in cells if name not in ("tag", *_TIME_COLUMNS)]
+    if format != "detections":
+        others = [name for name in others if name in DETECTION_COLUMNS[format]]
+    cells["tag"] = clean_tags(table)
+    for name in others:
+        cells[name] = _tidy(name, categories(cells[name]), format)
     times = read_times(
         table, [name for name in _TIME_COLUMNS if name in cells], date_order, american=format == "ptagis"
     )
-    others = [name for name in cells if format == "detections" or name in DETECTION_COLUMNS[format]]
-    rows = pd.DataFrame({"tag": clean_tags(table), **times})
-    for name in sorted(others, key=lambda name: name not in _READ_COLUMNS):
-        if name not in rows:
-            rows[name] = _tidy(name, categories(cells[name]), format)
+    rows = pd.DataFrame(
+        {"tag": cells["tag"], **times, **cells[sorted(others, key=lambda name: name not in _READ_COLUMNS)]}
+    )
     faults = table.faults((rows["site"] != "") & rows["time"].isna(), "time", "is empty, but the row has a site")
     if format != "detections":  # elsewhere such a row records a release
         faults += table.faults((rows["site"] == "") & rows["time"].notna(), "site", "is empty, but the row has a time")

@@ -108,10 +108,10 @@ def _headerless_format(sheet: Sheet) -> str | None:
         start = next(sheet.content.blocks(), "")[: 2**18]
         if re.search(r"^\s*code:\s*\w+\s*\{\s*range:", start, re.M | re.I):
             return "dart-sites"
-        records = [line for line in without_comments(start).split("\n") if line.strip()][:100]
-        if 2 * sum(bool(RECORD.match(line.strip())) for line in records) > len(records) or sheet.name.lower().endswith(
-            ".inp"
-        ):
+        lines = without_comments(start).split("\n", 200)[:200]
+        records = sum(bool(RECORD.match(line.strip())) for line in lines)
+        others = sum(bool(line.strip()) and not is_text_line(line) for line in lines) - records
+        if records > max(others, 0) or sheet.name.lower().endswith(".inp"):
             return "inp"
     rows = [row for row in sheet.top if any(row)]
     if 2 * sum(map(is_atlas_row, rows)) > len(rows):

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from bayes_rr.data.body import passed_over
 from bayes_rr.data.histories import Histories
 from bayes_rr.data.options import name_list
 from bayes_rr.data.plain import is_text_line
 from bayes_rr.data.sheets import Source, open_sheet
-from bayes_rr.data.tables import MAX_COUNT, Table, make_origins, passed_over
+from bayes_rr.data.tables import MAX_COUNT, Table, make_origins
 from bayes_rr.data.text import read_text
 from bayes_rr.errors import InputError, require_whole_number
 

@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bayes_rr.data.body import passed_over
 from bayes_rr.data.cells import is_missing, one_spelling, unprotect
 from bayes_rr.data.histories import Histories, MArray
 from bayes_rr.data.options import name_map
 from bayes_rr.data.sheets import Sheet, Source, open_sheet
-from bayes_rr.data.tables import Table, make_origins, passed_over, read_table
+from bayes_rr.data.tables import Table, make_origins, read_table
 from bayes_rr.errors import InputError
 
 HISTORY_NAMES = ("history", "ch", "capture history")

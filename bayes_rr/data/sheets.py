@@ -46,7 +46,7 @@ class Sheet:
 
     def rows(self) -> Iterator[Row]:
         if isinstance(self.content, TextFile):
-            return _split(self.content.lines(), self.delimiter, self.name)
+            return split_lines(self.content.lines(), self.delimiter, self.name)
         if isinstance(self.content, pd.DataFrame):
             return _frame_rows(self.content)
         return iter(self.content)
@@ -75,7 +75,7 @@ def open_sheet(source: Source, expect: Iterable[str] = ()) -> Sheet:
     file = open_text(path)
     lines = list(islice(file.lines(), TOP_ROWS))
     delimiter = _delimiter(lines, keys, path.name)
-    return Sheet(path.name, file.encoding, _top(_split(lines, delimiter, path.name)), file, delimiter, file.notes)
+    return Sheet(path.name, file.encoding, _top(split_lines(lines, delimiter, path.name)), file, delimiter, file.notes)
 
 
 def as_sources(source: Source | Sequence[Source]) -> list[Source]:
@@ -95,7 +95,7 @@ def _top(rows: Iterable[Row]) -> list[Row]:
     return [[cell.strip() for cell in row] for row in islice(rows, TOP_ROWS)]
 
 
-def _split(lines: Iterable[str], delimiter: str, name: str) -> Iterator[Row]:
+def split_lines(lines: Iterable[str], delimiter: str, name: str, first: int = 1) -> Iterator[Row]:
     if delimiter == " ":
         lines = (line.strip().replace("\t", " ") for line in lines)
     reader = csv.reader(lines, delimiter=delimiter or "\x1f", skipinitialspace=True)
@@ -103,7 +103,7 @@ def _split(lines: Iterable[str], delimiter: str, name: str) -> Iterator[Row]:
         yield from reader
     except csv.Error as error:
         raise InputError(
-            f"{name}, line {reader.line_num}: {error}. Look above that line for a quotation mark that is not closed."
+            f"{name}, line {first - 1 + reader.line_num}: {error}. Look above it for an unclosed quotation mark."
         ) from error
 
 
@@ -112,7 +112,7 @@ def _delimiter(lines: list[str], keys: set[str], name: str) -> str:
     lines = [line for line in lines if line.strip()]
     scores = {}
     for delimiter in ("", *_DELIMITERS, " "):
-        rows = list(_split(lines, delimiter, name))
+        rows = list(split_lines(lines, delimiter, name))
         matches = max((count_matches(row, keys) for row in rows), default=0) if keys else 0
         widths = Counter(len(row) for row in rows if len(row) > 1 and not row[0].startswith("#"))
         alike = max(widths.values(), default=0)

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from bayes_rr.data.cells import MISSING, parse_numbers
 from bayes_rr.data.tables import Table
 from bayes_rr.errors import InputError, require_choice
 
-_DATE_AND_CLOCK = r"^(?P<date>.*?)(?:[ T,+_]+(?P<clock>\d{1,2}:\d\d.*))?$"
+_DATE_AND_CLOCK = r"(?s)^(?P<date>.*?)(?:[ T,+_]+(?P<clock>\d{1,2}:\d\d.*))?$"
 _CLOCK = (
     r"(?i)^(?P<hour>\d{1,2}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d)(?:[.,](?P<fraction>\d{1,9}))?)?"
     r"[\s\x{00a0}\x{202f}]*(?:(?P<half>[ap])\.? ?m\.?)? ?(?:Z|UTC|GMT|(?P<zone>[+-]\d\d):?(?:\d\d)?)?$"
@@ -80,19 +82,13 @@ def time_option(option: str, given: object) -> np.datetime64:
 
 
 def _split(cells: pd.Series) -> _Pieces:
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
-    parts = pc.extract_regex(pa.array(cells.str.replace("\n", " ")), _DATE_AND_CLOCK)
+    parts = pc.extract_regex(pa.array(cells), _DATE_AND_CLOCK)
     date_of_row, dates = pd.factorize(pc.struct_field(parts, "date").to_pandas())
     clock_of_row, clocks = pd.factorize(pc.struct_field(parts, "clock").to_pandas())
     return _Pieces([date.lower() for date in dates], date_of_row.astype(np.int32), _clocks(clocks)[clock_of_row])
 
 
 def _clocks(clocks: pd.Index) -> np.ndarray:
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
     parts = pc.extract_regex(pa.array(clocks.where(clocks != "", "0:00"), pa.large_string()), _CLOCK)
 
     def number(name: str, prefix: str = "") -> pd.Series:
