@@ -99,10 +99,12 @@ def digit_histories(codes: np.ndarray) -> pd.Series:
 
 
 def life_cycle_design(
-    juvenile_sites: Sequence[str], adult_sites: Sequence[str], histories: pd.Series
+    juvenile_sites: Sequence[str], adult_sites: Sequence[str], histories: pd.Series, below_barge: Sequence[bool]
 ) -> dict[str, object]:
-    oldest = max((ord(code) - ord("A") + 1 for code in set("".join(histories.unique()).upper())), default=1)
-    return {"juvenile_sites": list(juvenile_sites), "adult_sites": list(adult_sites), "ages": max(1, oldest)}
+    oldest = max(1, ord(max("".join(histories.unique()).upper())) - ord("A") + 1)
+    design = {"juvenile_sites": list(juvenile_sites), "adult_sites": list(adult_sites), "ages": oldest}
+    barged_past = [site for site, below in zip(juvenile_sites, below_barge, strict=True) if not below]
+    return {**design, "barge_release": barged_past[-1]} if barged_past and any(below_barge) else design
 
 
 def _strings(characters: np.ndarray) -> pd.Series:

@@ -34,7 +34,6 @@ DAMS = {
     "TWX": Site(("TWX", "PD5", "PD6", "PD7", "PD8")),
 }
 COLLECTORS = ("GRJ", "GRX", "GOJ", "LMJ", "MCJ", "MCX")  # where fish can be put on a barge
-BELOW_BARGE_RELEASE = DAMS["TWX"].juvenile
 
 _OTHER_NAMES = {"LWG": "LGR", "LGS": "LGO", "LMN": "LMO", "ICE": "ICH", "IHR": "ICH", "JD": "JDA", "EST": "TWX"}
 _POSITIONS = {code: place for place, dam in enumerate(DAMS.values()) for code in (*dam.juvenile, *dam.adult)}
@@ -43,6 +42,11 @@ _POSITIONS = {code: place for place, dam in enumerate(DAMS.values()) for code in
 def dam_name(name: str) -> str:
     """The table's name for a dam that has several abbreviations."""
     return _OTHER_NAMES.get(name.upper(), name.upper())
+
+
+def is_estuary(name: str) -> bool:
+    """Whether a site lies below the barges' release, where transported fish can be seen."""
+    return dam_name(name) in DAMS["TWX"].juvenile
 
 
 def dam_of(code: str) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayes_rr.data import coding
 from bayes_rr.data.cells import unprotect
-from bayes_rr.data.dams import dam_name
+from bayes_rr.data.dams import dam_name, is_estuary
 from bayes_rr.data.histories import Histories
 from bayes_rr.data.options import name_list, name_map
 from bayes_rr.data.plain import COUNT_NAMES, TAG_NAMES, read_bare_table, use_synonym, with_covariates
@@ -49,9 +49,10 @@ def read_fpc(
         adult, ages = _adults(table, list(adult_columns.values()), date_order, ledger)
         if adult.any(axis=1).all():
             notes.append("Every fish in the file returned as an adult, so it cannot give survival or SAR.")
-        coding.apply_removals(juvenile, adult, [dam_name(site) == "TWX" for site in sites], after_transport, ledger)
+        below_barge = [is_estuary(site) for site in sites]
+        coding.apply_removals(juvenile, adult, below_barge, after_transport, ledger)
         histories = coding.life_cycle_histories(juvenile, adult, coding.age_classes(ages, adult, ledger))
-        design = coding.life_cycle_design(sites, list(adult_columns), histories)
+        design = coding.life_cycle_design(sites, list(adult_columns), histories, below_barge)
     else:
         histories, design = coding.cjs_histories(juvenile, ledger), {"sites": ["release", *sites]}
     frame = with_covariates(

@@ -75,12 +75,14 @@ def _life_cycle(
     cohort: Cohort, codes: np.ndarray, juvenile: SiteCodes, adult: SiteCodes, after_transport: str
 ) -> Histories:
     seen, ages = _adult_passage(cohort, adult)
-    below_barge = [set(each) <= set(dams.BELOW_BARGE_RELEASE) for each in juvenile.values()]
+    below_barge = [all(map(dams.is_estuary, each)) for each in juvenile.values()]
     coding.apply_removals(codes, seen, below_barge, after_transport, cohort.ledger)
     histories = coding.life_cycle_histories(codes, seen, coding.age_classes(ages, seen, cohort.ledger))
     pattern = f"[0-3]{{{len(juvenile)}}}[0A-Ea-e]{{{len(adult)}}}"
     data = cohort.finish(histories, {}, pattern, f"a history such as {histories[0]}, with its leading zeros")
-    return replace(data, design=coding.life_cycle_design(list(juvenile), list(adult), data.table["history"]))
+    return replace(
+        data, design=coding.life_cycle_design(list(juvenile), list(adult), data.table["history"], below_barge)
+    )
 
 
 def _site_numbers(reads: pd.DataFrame, sites: SiteCodes) -> np.ndarray:

@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_rr.data import coding
 from bayes_rr.data.cells import is_missing, parse_flags
 from bayes_rr.data.coding import Ledger
-from bayes_rr.data.dams import order_faults
+from bayes_rr.data.dams import is_estuary, order_faults
 from bayes_rr.data.histories import Histories
 from bayes_rr.data.options import name_list, name_map
 from bayes_rr.data.plain import COUNT_NAMES, TAG_NAMES, use_synonym, with_covariates
@@ -148,12 +148,16 @@ def _life_cycle(
     seen, ages = read_ages(table, columns[len(juvenile) :], ledger, faults)
     loaded_at = _transport_sites(table, list(juvenile), codes, transport_site, faults)
     table.refuse(faults)
-    _code_transport(codes, loaded_at, list(juvenile), barge_release, ledger)
+    below_barge = _code_transport(codes, loaded_at, list(juvenile), barge_release, ledger)
     ages = coding.age_classes(ages, seen, ledger)
     histories = coding.life_cycle_histories(codes, seen, ages)
     frame = with_covariates(table, histories, ledger.counts, (*columns, "return_year", "transport"))
-    design = coding.life_cycle_design(list(juvenile), list(adult), histories)
-    return Histories(frame, table.origins, (*table.notes, *ledger.notes()), design)
+    design = coding.life_cycle_design(list(juvenile), list(adult), histories, below_barge)
+    notes = [*table.notes, *ledger.notes()]
+    if codes[:, 0].all():
+        design["released_at_first_site"] = True
+        notes.append(f"Every fish was seen at {next(iter(juvenile))}, which is therefore taken as the release.")
+    return Histories(frame, table.origins, tuple(notes), design)
 
 
 def _ages_from_years(
@@ -218,8 +222,9 @@ def _marks_barge_release(codes: np.ndarray) -> bool:
 
 def _code_transport(
     codes: np.ndarray, loaded_at: np.ndarray, sites: list[str], barge_release: str | None, ledger: Ledger
-) -> None:
-    transported = loaded_at >= 0
+) -> list[bool]:
+    """Recode transported fish in place, and say which sites lie below the barges' release."""
+    transported, below_barge = loaded_at >= 0, list(map(is_estuary, sites))
     if barge_release is None and transported.any() and _marks_barge_release(codes[transported]):
         barge_release = sites[1]
     if barge_release is not None:
@@ -227,8 +232,10 @@ def _code_transport(
         release = sites.index(barge_release)
         marked = transported & (codes[:, release] == 1) & (loaded_at < release)
         codes[marked, release] = coding.UNSEEN
+        below_barge = [place > release for place in range(len(sites))]
         ledger.record(marked, f"were transported: their 1 at {barge_release} is the barge's release, not a detection")
     rows = np.flatnonzero(transported)
     codes[rows, loaded_at[rows]] = coding.TRANSPORTED
     seen_below = transported & ((np.arange(len(sites)) > loaded_at[:, None]) & (codes > 0)).any(axis=1)
     ledger.record(seen_below, "were seen as juveniles after transport: those detections are kept")
+    return below_barge

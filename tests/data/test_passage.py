@@ -52,7 +52,7 @@ RULES = {
 def test_the_rules():
     data = convert(*RULES)
     assert dict(zip(RULES, histories(data), strict=True)) == RULES
-    assert data.design == {**LIFE_CYCLE, "ages": 5}
+    assert data.design == {**LIFE_CYCLE, "ages": 5, "barge_release": "BON"}
     assert "3 fish of unknown disposition at LGR: censored there" in said(data)
 
 

@@ -132,7 +132,13 @@ def test_fpc_design_and_the_rule_for_transported_fish_seen_again(save):
 
 def test_wide_life_cycle_keeps_every_fish(save):
     data = read_histories(save(WIDE))
-    assert data.design == {"juvenile_sites": ["LGR", "BON", "TWX"], "adult_sites": ["BON", "LGR"], "ages": 2}
+    assert data.design == {
+        "juvenile_sites": ["LGR", "BON", "TWX"],
+        "adult_sites": ["BON", "LGR"],
+        "ages": 2,
+        "barge_release": "BON",
+        "released_at_first_site": True,
+    }
     assert list(data.table) == ["history", "count", "year"]
     assert data.n_fish == 1510
     assert "3 fish have a return year but no adult detection" in said(data)

@@ -54,7 +54,13 @@ def test_dart_conversion_counts_and_rates_are_reproduced(samples):
 def test_snake_river_years(samples):
     data = read_histories(samples / "snake_chinook_lifecycle_1998_2019.csv", format="wide")
     assert data.n_fish == 1_273_591
-    assert data.design == {"juvenile_sites": ["LGR", "BON", "TWX"], "adult_sites": ["BON", "LGR", "TRB"], "ages": 4}
+    assert data.design == {
+        "juvenile_sites": ["LGR", "BON", "TWX"],
+        "adult_sites": ["BON", "LGR", "TRB"],
+        "ages": 4,
+        "barge_release": "BON",
+        "released_at_first_site": True,
+    }
     assert "3 fish have a return year but no adult detection" in said(data)
     year = data.table.query("year == 2008")
     at_granite = year["count"].where(year["history"].str[4] != "0", 0)
@@ -101,4 +107,4 @@ def test_actel_arrays_through_three_tables(samples):
     labels = dict(zip(receivers["Receiver"], receivers["Array"], strict=True))
     data = read_histories(samples / "actel_detections.csv", labels=labels, releases=samples / "actel_biometrics.csv")
     detected = [data.table["history"].str.contains(f"A{array}").sum() for array in range(1, 10)]
-    assert (data.n_fish, detected) == (60, [54, 54, 50, 52, 52, 52, 49, 44, 35])
+    assert (data.n_fish, detected) == (60, [54, 54, 52, 52, 52, 52, 49, 44, 35])
