@@ -147,7 +147,7 @@ class Model:
         self,
         draws: int = 1000,
         *,
-        tune: int | None = None,
+        tune: int = 400,
         chains: int = 4,
         seed: int | None = None,
         target_accept: float = 0.9,
@@ -160,7 +160,7 @@ class Model:
         Parameters
         ----------
         draws, tune, chains : int
-            Draws kept from each chain, tuning steps before them (500 by default), and the number of chains.
+            Draws kept from each chain, tuning steps before them, and the number of chains.
         seed : int, optional
             The same seed gives the same draws, whatever `cores` is. Without one, the fit records the one it drew.
         target_accept : float
@@ -173,9 +173,7 @@ class Model:
             Whether to show a progress bar. By default, it is shown in a terminal or notebook if sampling is slow.
         """
         self._require_data()
-        settings = Settings(
-            draws, 500 if tune is None else tune, chains, target_accept, overdispersion, resolve_seed(seed)
-        )
+        settings = Settings(draws, tune, chains, target_accept, overdispersion, resolve_seed(seed))
         cores = cores if cores is None else require_whole_number("cores", cores, 1)
         if self._is_extended():
             posterior = sample_extended(self.pymc_model, set(self._pymc_state[0]), settings, cores, bool(progress))

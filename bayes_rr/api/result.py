@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 type Choice = str | tuple[str, Any]
 
 SUMMARY_COLUMNS = ("estimate", "sd", "lower", "upper", "ess_bulk", "r_hat", "note")
+CAUTION = "Caution: "  # starts a note on the data that puts the results in doubt
 FIXED, ASSUMED = "fixed", "assumed"
 UNDEFINED = "undefined here: it needs an event that did not take place, or a missing covariate"
 
@@ -35,7 +36,8 @@ class Result:
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What is wrong with this fit, each with its remedy."""
-        return tuple(self._find_warnings())
+        cautions = (note.removeprefix(CAUTION) for note in self.model.notes if note.startswith(CAUTION))
+        return (*cautions, *self._find_warnings())
 
     def summary(
         self, quantities: str | Sequence[str] | None = None, *, level: float = 0.95, versions: bool = False
@@ -160,7 +162,11 @@ class Result:
         return labelled(self._problem, index.iloc[columns], self._statistics(columns, 0.95))
 
     def _describe(self) -> list[str]:
-        lines = [*self.model._describe(), *self._describe_method(), *(f"Warning: {text}" for text in self.warnings)]
+        lines = [
+            *(line for line in self.model._describe() if not line.startswith(CAUTION)),
+            *self._describe_method(),
+            *(f"Warning: {text}" for text in self.warnings),
+        ]
         if self._quantities.n_groups > 1:
             lines.append("Means across groups follow. The summary has each group.")
         if self._problem.strata.at_mean:

@@ -82,7 +82,7 @@ def _reason(fit: Fit, mle: MLEFit, both: pd.DataFrame, position: int) -> str:
         return f"The posterior is {own_note}."
     if related := _constrained_relatives(fit, both, position):
         return (
-            f"It moves with {', '.join(related)}, which maximum likelihood puts on or past a boundary. "
+            f"It moves with {', '.join(related)}, which the MLE puts on or past a boundary. "
             "The posterior keeps inside that boundary, and this quantity shifts to match."
         )
     if fit._problem.has_effects and not mle._problem.has_effects:

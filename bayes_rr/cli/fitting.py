@@ -13,7 +13,7 @@ _SAMPLING_OPTIONS = (
     click.option("--out", type=click.Path(file_okay=False, path_type=Path), help="Folder for the results."),
     click.option("--seed", type=click.IntRange(0), help="The same seed gives the same draws."),
     click.option("--draws", type=click.IntRange(1), help="Draws kept from each chain.  [default: 1000]"),
-    click.option("--tune", type=click.IntRange(1), help="Tuning steps in each chain.  [default: 500]"),
+    click.option("--tune", type=click.IntRange(1), help="Tuning steps in each chain.  [default: 400]"),
     click.option("--chains", type=click.IntRange(1), help="Number of chains.  [default: 4]"),
     click.option("--target-accept", type=float, help="Raise towards 1 if draws diverge.  [default: 0.9]"),
     click.option("--overdispersion", type=float, help="Factor on the variance of the counts."),

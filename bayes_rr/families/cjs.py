@@ -84,6 +84,7 @@ class CJS(Model):
             measures=partial(_measures, later),
             meanings=_MEANINGS,
             headline=("S", "p", "lambda", "S_cum"),
+            products=[(f"S[{later[-1]}]", f"p[{later[-1]}]")],
         )
 
     def _read(self, history: str) -> tuple[str, Sequence[str]]:

@@ -51,17 +51,22 @@ class Latents(Coordinates):
     def __init__(self) -> None:
         super().__init__()
         self.spreads: dict[str, t.Scalar] = {}  # for each group effect's input, the SD that scales it
+        self.log_odds: dict[str, t.Scalar] = {}  # for each probability's input, the scale on which effects add to it
 
     def share(self, name: str, request: Share) -> tuple[t.Scalar, t.Scalar]:
         z, room = self.tape.input(name), request.room
         if request.prior is not None:
-            value = request.prior.from_normal_below(z, room)
-            return value, room - value
-        if request.weight == 1:
+            fraction = request.prior.from_normal_below(z, room) / room
+            rest = 1.0 - fraction
+        elif request.weight == 1:
             rest = t.normal_cdf(-z) ** (1 / request.later_weight)
-            return room * (1.0 - rest), room * rest
-        fraction = Prior.of("Beta", alpha=request.weight, beta=request.later_weight).from_normal(z, UNIT)
-        return room * fraction, room * (1.0 - fraction)
+            fraction = 1.0 - rest
+        else:
+            fraction = Prior.of("Beta", alpha=request.weight, beta=request.later_weight).from_normal(z, UNIT)
+            rest = 1.0 - fraction
+        if request.prior is None or not isinstance(room, t.Variable):
+            self.log_odds[name] = t.log(fraction / rest)
+        return room * fraction, room * rest
 
     def ratio(self, name: str, prior: Prior) -> t.Scalar:
         return prior.from_normal(self.tape.input(name), POSITIVE)
@@ -71,6 +76,12 @@ class Latents(Coordinates):
 
     def assumed(self, name: str, prior: Prior) -> t.Scalar:
         return prior.from_normal(self.tape.input(name), UNIT)
+
+    def uniform_pair(self, first: str, second: str) -> tuple[t.Scalar, t.Scalar]:
+        """Two independent uniform probabilities, with one variable for their product and one for how it is split."""
+        minus_log_product = Prior.of("Gamma", alpha=2, beta=1).from_normal(self.tape.input(first), POSITIVE)
+        part = minus_log_product * t.normal_cdf(self.tape.input(second))
+        return t.exp(-part), t.exp(part - minus_log_product)
 
     def effect(self, name: str, spread: t.Scalar) -> t.Scalar:
         """A normal group effect with mean 0."""

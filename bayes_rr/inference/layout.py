@@ -103,7 +103,7 @@ class Layout:
 
         def take(name: str, later: Sequence[str], request: Share) -> tuple[t.Scalar, t.Scalar]:
             if not self._is_linked(name, row):
-                return self.coordinates.share(name + self._suffix(row), request)
+                return self._share(name, self._suffix(row), request, pinned)
             others = [self._odds(mate, row) for mate in later] + [0.0 if self._simplexes.is_closed(name) else 1.0]
             unit = request.room / (self._odds(name, row) + t.total(others))
             return unit * self._odds(name, row), unit * t.total(others)
@@ -116,6 +116,23 @@ class Layout:
                 given = parameter.assumption
                 values[name] = self.coordinates.assumed(name, given) if isinstance(given, Prior) else given
         return {**values, **self._problem.structure.derive(values, self._problem.rows[row], self.coordinates.bounded)}
+
+    def _share(self, name: str, suffix: str, request: Share, pinned: Mapping[str, float]) -> tuple[t.Scalar, t.Scalar]:
+        for pair in self._problem.structure.products:
+            if (
+                name in pair
+                and isinstance(self.coordinates, Latents)
+                and all(self._is_uniform(n, pinned) for n in pair)
+            ):
+                value = self.coordinates.uniform_pair(pair[0] + suffix, pair[1] + suffix)[pair.index(name)]
+                return value, 1.0 - value
+        return self.coordinates.share(name + suffix, request)
+
+    def _is_uniform(self, name: str, pinned: Mapping[str, float]) -> bool:
+        """Whether a lone probability is free, equated to nothing, and has its default prior."""
+        is_alone = [member for member, leader in self._spec.leader.items() if leader == name] == [name]
+        excluded = (pinned, self._spec.priors, self._without_own_prior)
+        return is_alone and not self._simplexes.is_closed(name) and not any(name in names for names in excluded)
 
     def _is_linked(self, name: str, row: int) -> bool:
         mates = self._simplexes.housemates[self._simplexes.home[name]]
@@ -155,7 +172,7 @@ class Layout:
         if suffix not in self._bases:
             self._bases[suffix] = self._simplexes.allocate(
                 self._spec.fixed,
-                lambda name, _, request: self.coordinates.share(name + suffix, request),
+                lambda name, _, request: self._share(name, suffix, request, self._spec.fixed),
                 skip=self._without_own_prior,
             )
         return self._bases[suffix]

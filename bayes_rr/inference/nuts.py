@@ -17,6 +17,8 @@ from bayes_rr.errors import InputError
 
 STATISTICS = ("diverging", "depth", "maxdepth_reached", "n_steps", "step_size", "mean_tree_accept", "energy", "logp")
 _PROGRESS_MS = 200
+# On a nearly normal posterior, paths of one length end opposite their start, and the tails then mix slowly.
+_JITTER = 0.3
 
 
 @dataclass(frozen=True)
@@ -53,15 +55,14 @@ def run_chains(
     cores: int,
     target_accept: float,
     seed: int,
-    start_sd: float,
     progress: Any = None,
 ) -> Chains:
-    """Sample from near the origin. `progress` is called with the share of the work that is done."""
+    """Sample a density that is roughly standard normal. `progress` is called with the share of the work that is done."""
     library, size, addresses = _nutpie(), len(density.inputs), density.addresses()
     kernels, keep_alive = native.kernels(), (density, addresses)
 
     def start(chain_seed: int | None) -> np.ndarray:
-        return np.random.default_rng(chain_seed).normal(0, start_sd, size)
+        return np.random.default_rng(chain_seed).normal(size=size)
 
     def report(states: list[Any]) -> None:
         progress(sum(state.finished_draws for state in states) / (chains * (tune + draws)))
@@ -79,6 +80,7 @@ def run_chains(
     )
     settings = library.PyNutsSettings.Diag(seed)
     settings.update({"num_tune": tune, "num_draws": draws, "num_chains": chains, "target_accept": target_accept})
+    settings.update({"step_size_jitter": _JITTER})
     quiet, storage = library.ProgressType.none(), library.PyStorage.arrow()
     sampler = library.PySampler.from_pymc(settings, cores, model, quiet, progress and report, _PROGRESS_MS, storage)
     interrupted = False

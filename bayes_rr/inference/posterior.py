@@ -65,7 +65,7 @@ def sample_compiled(
     native.kernels()
     compiled = time.perf_counter()
     cores = min(cores or available_cores(), settings.chains)
-    transport = fit_transport(problem, settings.overdispersion, settings.seed, cores)
+    transport = fit_transport(problem, settings.overdispersion)
     chains = run_chains(
         transport.density,
         draws=settings.draws,
@@ -74,7 +74,6 @@ def sample_compiled(
         cores=cores,
         target_accept=settings.target_accept,
         seed=settings.seed,
-        start_sd=1.0,
         progress=progress,
     )
     latent = Chains(transport.to_latent(chains.points), chains.statistics, chains.interrupted)

@@ -26,6 +26,7 @@ _BUILT_IN: dict[tuple[str, tuple[str, ...]], tuple[Range, Callable[..., np.ndarr
     ("Beta", ("alpha", "beta")): (UNIT, lambda x, alpha, beta: (alpha - 1) * np.log(x) + (beta - 1) * np.log1p(-x)),
     ("Normal", ("mu", "sigma")): (REAL, lambda x, mu, sigma: -0.5 * ((x - mu) / sigma) ** 2),
     ("LogNormal", ("mu", "sigma")): (POSITIVE, lambda x, mu, sigma: -0.5 * ((np.log(x) - mu) / sigma) ** 2 - np.log(x)),
+    ("Gamma", ("alpha", "beta")): (POSITIVE, lambda x, alpha, beta: (alpha - 1) * np.log(x) - beta * x),
     ("HalfNormal", ("sigma",)): (POSITIVE, lambda x, sigma: -0.5 * (x / sigma) ** 2),
 }
 _EXAMPLE = '{distribution = "Beta", alpha = 8, beta = 2}'

@@ -105,6 +105,9 @@ class Structure:
         The measure families that a short summary shows.
     fixed
         Values that hold by design.
+    products
+        Pairs of lone probabilities that the data know only by their product. Saying so lets the sampler move along
+        that ridge with one variable.
     derive
         Given a stratum's parameters and columns, any other values that the graph uses, and any replacements that
         keep the parameters valid when `bounded`.
@@ -120,5 +123,6 @@ class Structure:
     simplexes: Sequence[Simplex] = ()
     fixed: Mapping[str, float] = field(default_factory=dict)
     centres: Mapping[str, Centre] = field(default_factory=dict)
+    products: Sequence[tuple[str, str]] = ()
     derive: Callable[[Mapping[str, Scalar], Row, bool], Mapping[str, Scalar]] = _nothing_derived
     year_column: str | None = None

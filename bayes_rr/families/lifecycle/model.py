@@ -182,6 +182,11 @@ class LifeCycle(Model):
             "ages, transport_sites, censoring_sites and adult_censoring_sites."
         )
 
+    def _describe(self) -> list[str]:
+        juvenile, adult = self._plan.juvenile, self._plan.adult
+        span = f"SAR runs from {juvenile[0]} as a smolt to {adult[-1]} as an adult, and includes detection there."
+        return [*super()._describe(), span]
+
     def _unfinished(self, group: Row) -> str:
         ages = self._plan.unreturned_ages(group.get(self._plan.release_year or ""))
         return f"age {', '.join(map(str, ages))} still at sea" if ages else ""
