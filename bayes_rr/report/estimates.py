@@ -1,0 +1,100 @@
+"""A fit's estimates for plots and sentences, each with how far it can be shown as an estimate."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rr.errors import InputError
+from bayes_rr.inference.identification import NOT_IDENTIFIED
+from bayes_rr.inference.quantities import ACROSS_GROUPS
+from bayes_rr.report.tables import group_position
+
+if TYPE_CHECKING:
+    from bayes_rr.api.result import Result
+
+# A weak estimate rests largely on the prior or on other groups. A missing one is not shown at all.
+ESTIMATED, WEAK, GIVEN, MISSING = "estimated", "weak", "given", "missing"
+_USUAL_BY_GROUP = 6
+_HARMLESS_NOTES = ("on the boundary", "above 1")
+
+
+def is_posterior(fit: "Result") -> bool:
+    return fit._method != "mle"
+
+
+def families_of(fit: "Result") -> set[str]:
+    return set(fit._quantities.index["family"])
+
+
+def overall_columns(fit: "Result", quantities: str | Sequence[str], group: Any = None) -> np.ndarray:
+    """Some quantities in one group or, by default, across all of them."""
+    columns, index = fit._select(quantities), fit._quantities.index
+    if not len(columns):
+        raise InputError("`quantities` is empty. Name at least one, or leave it out.")
+    position = ACROSS_GROUPS
+    if group is not None or fit._quantities.n_groups == 1:
+        position = group_position(fit._problem, group)
+    return columns[((index["group"] == position) | (index["role"] == "hyperparameter")).to_numpy()[columns]]
+
+
+def headline_families(fit: "Result") -> list[str]:
+    return list(filter(families_of(fit).__contains__, fit._problem.structure.headline))
+
+
+def by_group_columns(fit: "Result", quantities: str | Sequence[str] | None) -> np.ndarray:
+    """Some quantities in every group and across groups. By default, a few of the headline measures."""
+    index = fit._quantities.index
+    if quantities is None:
+        headline = index.iloc[overall_columns(fit, headline_families(fit))]
+        whole_study = headline[headline["labels"].map(len) == 0]
+        quantities = list((whole_study if len(whole_study) > 1 else headline)["quantity"][:_USUAL_BY_GROUP])
+    columns = fit._select(quantities)
+    return columns[(index["role"] != "hyperparameter").to_numpy()[columns]]
+
+
+def estimates(fit: "Result", columns: np.ndarray, level: float) -> pd.DataFrame:
+    """The index and summary of some quantities, with their `standing`. Missing ones have no numbers."""
+    statistics = fit._statistics(columns, level).set_axis(columns)
+    return with_standing(fit._quantities.index.iloc[columns].join(statistics))
+
+
+def with_standing(table: pd.DataFrame) -> pd.DataFrame:
+    note = table["note"].astype(str)
+    standing = np.select(
+        [
+            table["estimate"].isna() | note.str.contains(NOT_IDENTIFIED, regex=False),
+            note.isin(["fixed", "assumed"]),
+            (note == "") | note.str.startswith(_HARMLESS_NOTES),
+        ],
+        [MISSING, GIVEN, ESTIMATED],
+        WEAK,
+    )
+    shown = {name: table[name].where(standing != MISSING) for name in ("estimate", "sd", "lower", "upper")}
+    return table.assign(**shown, standing=standing, caveat=note.str.replace(r"(?s)[:(].*", "", regex=True).str.strip())
+
+
+def scope(fit: "Result", group: Any = None) -> str:
+    """Which fish the overall columns describe, if there is a choice."""
+    strata = fit._problem.strata
+    if len(strata.groups) == 1:
+        return ""
+    if group is None:
+        return f"mean of {len(strata.groups)} groups by {', '.join(strata.labels)}"
+    return f"{', '.join(strata.labels)} {strata.label(strata.groups[group_position(fit._problem, group)])}"
+
+
+def in_figures(row: Any) -> tuple[str, str]:
+    """An estimate and its interval, with no more digits than the interval supports. Probabilities are percentages."""
+    if row.standing == MISSING:
+        return "", ""
+    factor, unit = (100, "%") if row.scale == "probability" else (1, "")
+    value, lower, upper = (factor * number for number in (row.estimate, row.lower, row.upper))
+    if not upper > lower:
+        return f"{value:,.{0 if abs(value) >= 1000 else 4}f}".removesuffix("0000").removesuffix(".") + unit, ""
+    decimals = min(max(1 - math.floor(math.log10(min(upper - lower, abs(value) or 1))), 0), 8)
+    decimals = max(decimals, 2) if row.scale == "ratio" and value < 10 else decimals
+    value_text, lower_text, upper_text = (f"{number:,.{decimals}f}{unit}" for number in (value, lower, upper))
+    return value_text, f"{lower_text} to {upper_text if math.isfinite(upper) else 'no limit'}"

@@ -1,0 +1,89 @@
+"""A fit's main results as sentences."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayes_rr.report import estimates as e
+
+if TYPE_CHECKING:
+    from bayes_rr.api.result import Result
+
+LEVEL = 0.95
+_SUBJECTS = {
+    "SAR": "Smolt-to-adult return from {first} to {home}",
+    "S_J": "In-river survival from {first} to {last}",
+    "SAR_T0": "Smolt-to-adult return of transported fish (T0), from {first} to {home},",
+    "SAR_C0": "Smolt-to-adult return of undetected fish (C0), from {first} to {home},",
+    "S_sys": "Survival from the release to the top of the last dam",
+    "mu_R": "The share of fish that cannot be accounted for",
+}
+# For each ratio: its subject, and what it means to exceed 1.
+_RATIOS = {
+    "TC": ("T/C, the ratio of the two,", "transport helps"),
+    "R_sys": ("The ratio of returns with the transport programme to returns without it", "the programme helps"),
+    "R_i": ("{ratio} at {site}", "transport from {site} helps"),
+    "D_sys": (
+        "D, the relative survival of transported fish below the barge release,",
+        "it exceeds that of in-river fish",
+    ),
+}
+
+
+def findings(fit: "Result") -> list[str]:
+    """Only what the data estimate gets a number."""
+    return [*_levels(fit), *_transport(fit)] or list(_furthest_survival(fit))
+
+
+def _rows(fit: "Result", families: dict[str, Any]) -> list[Any]:
+    present = list(filter(e.families_of(fit).__contains__, families)) if fit.model._family != "network" else []
+    return list(e.estimates(fit, e.overall_columns(fit, present), LEVEL).itertuples()) if present else []
+
+
+def _levels(fit: "Result") -> Iterator[str]:
+    design = fit.model._settled_design
+    juvenile, adult = design.get("juvenile_sites") or [""], design.get("adult_sites") or [""]
+    sites = {"first": design.get("collector_sites", juvenile)[0], "last": juvenile[-1], "home": adult[-1]}
+    for row in _rows(fit, _SUBJECTS):
+        if row.standing != e.GIVEN:
+            yield _sentence(_SUBJECTS[row.family].format(**sites), row)
+
+
+def _transport(fit: Any) -> Iterator[str]:
+    ratio = "T/C" if "TC" in e.families_of(fit) else "T/I"
+    for row in _rows(fit, _RATIOS):
+        subject, claim = (text.format(ratio=ratio, site="".join(row.labels)) for text in _RATIOS[row.family])
+        if row.standing != e.ESTIMATED:
+            yield _sentence(subject, row)
+        elif e.is_posterior(fit):
+            chance = _chance(float(np.mean(fit._values[:, row.Index] > 1)))
+            yield f"{_sentence(subject, row)} The probability that {claim} is {chance}."
+        else:
+            yield f"{_sentence(subject, row)} {_verdict(row, claim)}".strip()
+
+
+def _furthest_survival(fit: "Result") -> Iterator[str]:
+    if fit.model._family == "cjs":
+        table = e.estimates(fit, e.overall_columns(fit, "S_cum"), LEVEL)
+        for row in table[table["standing"] == e.ESTIMATED].tail(1).itertuples():
+            yield _sentence(f"Survival from {fit.model._settled_design['sites'][0]} to {row.labels[0]}", row)
+
+
+def _sentence(subject: str, row: Any) -> str:
+    if row.standing in (e.MISSING, e.WEAK):
+        return f"{subject} has no firm estimate ({row.note})."
+    value, interval = e.in_figures(row)
+    return f"{subject} is {value} ({f'{LEVEL:.0%} interval {interval}' if interval else row.note})."
+
+
+def _chance(share: float) -> str:
+    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
+
+
+def _verdict(row: Any, claim: str) -> str:
+    if row.lower > 1:
+        return f"The interval lies above 1, which is evidence that {claim}."
+    if row.upper < 1:
+        return "The interval lies below 1, so transported fish did worse."
+    return f"The interval holds 1, so the data do not settle whether {claim}." if row.lower <= 1 <= row.upper else ""

@@ -1,0 +1,109 @@
+"""Points with intervals, drawn so that what the data do not support cannot pass for an estimate."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axis import Axis
+from matplotlib.lines import Line2D
+
+from bayes_rr.report.estimates import GIVEN, MISSING, WEAK, is_posterior, scope
+from bayes_rr.report.plots.canvas import BLUE, GREY, set_scale
+
+if TYPE_CHECKING:
+    from bayes_rr.api.result import Result
+
+
+class Series(NamedTuple):
+    """Rows of `estimates` in one style. A series with a label gets a line in the legend."""
+
+    table: pd.DataFrame
+    label: str = ""
+    colour: str = BLUE
+    marker: str = "o"
+    size: float = 5.5
+
+
+def _style(series: Series, standing: str) -> dict[str, Any]:
+    style = {"color": series.colour, "marker": "s" if standing == GIVEN else series.marker, "markersize": series.size}
+    if standing == WEAK:
+        return {**style, "markerfacecolor": "white", "linestyle": ":"}
+    return {**style, "color": GREY, "linestyle": "none"} if standing == GIVEN else {**style, "linestyle": "-"}
+
+
+def legend_for(all_series: Sequence[Series]) -> dict[str, Any]:
+    keys = {series.label: _style(series, "") for series in all_series if series.label}
+    for series in all_series:
+        caveats = series.table[series.table["standing"].isin([WEAK, GIVEN])]
+        for caveat, standing in zip(caveats["caveat"], caveats["standing"], strict=True):
+            keys[caveat.replace("not identified by this group's data", "borrowed from other groups")] = _style(
+                series._replace(colour=GREY, marker="o"), standing
+            )
+    return {label: Line2D([], [], **style) for label, style in keys.items()}
+
+
+def draw(axis: Axis, series: Series, positions: np.ndarray) -> None:
+    """`axis` carries the values, and its limits must be set: whatever lies beyond them runs to the edge."""
+    ax, is_x = axis.axes, axis is axis.axes.xaxis
+    low, high = axis.get_view_interval()
+    for standing in sorted(set(series.table["standing"]) - {MISSING}):
+        chosen = (series.table["standing"] == standing).to_numpy()
+        at, style = positions[chosen], _style(series, standing)
+        value, lower, upper = series.table[["estimate", "lower", "upper"]].to_numpy(float)[chosen].T
+        (ax.hlines if is_x else ax.vlines)(
+            at,
+            lower.clip(low, high),
+            upper.clip(low, high),
+            color=style["color"],
+            linestyle=":" if standing == WEAK else "-",
+            linewidth=1.5,
+        )
+        arrows = [(value < low, "<" if is_x else "v"), (value > high, ">" if is_x else "^")]
+        for part, marker in [((value >= low) & (value <= high), style["marker"]), *arrows]:
+            if part.any():
+                point = (value[part].clip(low, high), at[part])
+                look = {**style, "marker": marker, "linestyle": "none"}
+                ax.plot(*(point if is_x else point[::-1]), **look, clip_on=False, zorder=3)
+
+
+def say_missing(axis: Axis, table: pd.DataFrame, positions: np.ndarray, colour: str = GREY) -> None:
+    ax, missing = axis.axes, (table["standing"] == MISSING).to_numpy()
+    style: dict[str, Any] = {"color": colour, "fontsize": "small", "style": "italic"}
+    for at, caveat in zip(positions[missing], table["caveat"][missing], strict=True):
+        text = caveat.removesuffix(" by the data").removesuffix(" here")
+        if axis is ax.xaxis:
+            ax.text(0.02, at, text, va="center", transform=ax.get_yaxis_transform(), **style)
+        else:
+            ax.text(at, 0.03, text, ha="center", rotation=90, transform=ax.get_xaxis_transform(), **style)
+
+
+def fit_axis(axis: Axis, scale: str, values: Any, *, from_zero: bool = False) -> None:
+    """Scale an axis to hold some values. A ratio's axis holds 1, and leaves off 0 and what is past a thousandfold."""
+    set_scale(axis, scale)
+    values = np.ravel(np.asarray(values, float))
+    values = values[np.isfinite(values)]
+    if scale == "ratio":
+        values = np.log([1.0, *values[values > 1e-9].clip(1e-3, 1e3)])
+    elif from_zero or not len(values):
+        values = np.array([0.0, *values] if len(values) else [0.0, 1.0])
+    margin = 0.06 * (np.ptp(values) or abs(values[0]) or 1.0)
+    low, high = values.min() - margin, values.max() + margin
+    if scale == "probability":
+        low, high = max(low, min(values.min(), 0)), min(high, 1.02) if values.max() <= 1 else high
+    limits = np.exp([low, high]) if scale == "ratio" else (low, high)
+    (axis.axes.set_xlim if axis is axis.axes.xaxis else axis.axes.set_ylim)(*limits)
+
+
+def extent(*tables: pd.DataFrame) -> np.ndarray:
+    return np.concatenate([table[["estimate", "lower", "upper"]].to_numpy(float).ravel() for table in tables])
+
+
+def offsets(count: int, most: float = 0.22) -> np.ndarray:
+    """Shifts that set series side by side."""
+    return (np.arange(count) - (count - 1) / 2) * min(most, 0.75 / count)
+
+
+def caption(fit: "Result", level: float, group: Any = None, *, overall: bool = True) -> str:
+    points = "Posterior means" if is_posterior(fit) else "Maximum-likelihood estimates"
+    return "; ".join(filter(None, [f"{points} with {100 * level:g}% intervals", overall and scope(fit, group)]))
