@@ -1,0 +1,146 @@
+"""Burnham's Tests 2 and 3, and the overdispersion factor that follows from them."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayes_rr.checks.burnham_tables import Table, tables_of_test_2, tables_of_test_3
+from bayes_rr.checks.contingency import independence
+from bayes_rr.checks.fitted import Fitted, data_columns, in_group
+from bayes_rr.checks.result import FAIL_BELOW, WARN_BELOW, Check, grade, judge, p_text
+
+_COLUMNS = ("component", "at", "site", "fish", "statistic", "df", "p_value", "method", "z")
+# Above this, the model's structure is wrong and wider intervals are no remedy (Lebreton et al. 1992).
+_LARGEST_FACTOR = 3.0
+
+_SEPARATE = "Separate unlike fish with `by` or a covariate"
+_UNEQUAL = f"Detection differs among fish. {_SEPARATE} on detection"
+_DELAYED = "That is delayed mortality after bypass, or weaker fish being bypassed. Report returns by passage history"
+# For each component: what it found if its z is above 0, what if below, and what each suggests.
+_FINDINGS = {
+    "2.CT": (
+        ("fish seen at {at} were more often seen at the next site than fish missed there", _UNEQUAL),
+        (
+            "fish seen at {at} were less often seen at the next site than fish missed there",
+            f"Detection changes a fish's route or timing. {_SEPARATE}, such as release date",
+        ),
+    ),
+    "2.CA": (
+        ("fish seen at {at} returned as adults more often than fish missed there", _SEPARATE),
+        ("fish seen at {at} returned as adults less often than fish missed there", _DELAYED),
+    ),
+    "3.SR": (
+        (
+            "of the fish at {at}, those seen more often before were more often seen again",
+            f"Detection or survival differs among fish, or newly tagged fish die or leave. {_SEPARATE}",
+        ),
+        (
+            "of the fish at {at}, those seen more often before were less often seen again",
+            "Detection or handling has a delayed cost. Look at what is done to fish at the sites above",
+        ),
+    ),
+    "3.SA": (
+        ("of the fish at {at}, those seen more often before returned as adults more often", _SEPARATE),
+        ("of the fish at {at}, those seen more often before returned as adults less often", _DELAYED),
+    ),
+}
+_UNSIGNED = {
+    "2.CL": ("where fish were next seen, beyond the next site, depends on whether they were seen at {at}", _UNEQUAL),
+    "2.CR": ("the way that fish took next depends on whether they were seen at {at}", _SEPARATE),
+    "3.SM": ("where the fish at {at} were next seen depends on how often they were seen before", _UNEQUAL),
+}
+
+
+def check_test_2(fitted: Fitted) -> Check:
+    tables = tables_of_test_2(fitted.graph, fitted.problem.observations)
+    needs = "fish that were missed at a site, and two later places where they were next seen"
+    return _check("test2", fitted, tables, needs, "Being seen at a site does not change where a fish is next seen.")
+
+
+def check_test_3(fitted: Fitted) -> Check:
+    tables = tables_of_test_3(fitted.graph, fitted.problem.observations)
+    needs = "fish with different pasts that were released at the same site"
+    return _check("test3", fitted, tables, needs, "A fish's past does not predict its future.")
+
+
+def check_overdispersion(fitted: Fitted, tests: Sequence[Check]) -> Check:
+    from scipy.special import chdtrc
+
+    done = [test for test in tests if test.verdict != "skipped"]
+    if not done:
+        return Check("overdispersion", "skipped", "It comes from Tests 2 and 3, and the data support neither.")
+    rows = [(test.name, test.statistic, int(test.table["df"].sum())) for test in done]
+    table = pd.DataFrame(rows, columns=["test", "statistic", "df"])
+    statistic, df, carried = float(table["statistic"].sum()), int(table["df"].sum()), fitted.overdispersion
+    factor, p_value = statistic / df, float(chdtrc(df, statistic / carried))
+    source = "Tests 2 and 3" if len(done) > 1 else f"Test {done[0].name[-1]} alone"
+    detail = f"The factor on variances is {factor:.2f}, from {source} (chi-square {statistic:.2f} on {df} df). "
+    is_large = factor > _LARGEST_FACTOR and chdtrc(df, statistic) < FAIL_BELOW
+    if p_value < WARN_BELOW:
+        method = "sample" if fitted.is_posterior else "mle"
+        detail += (
+            f"Intervals should be {math.sqrt(factor / carried):.2f} times as wide: fit again with "
+            f"model.{method}(overdispersion={factor:.2f})."
+        )
+    else:
+        detail += "That is within chance of 1." if carried == 1 else f"The fit's own factor, {carried:.3g}, covers it."
+    if is_large:
+        detail += (
+            f" Above {_LARGEST_FACTOR:g}, estimates may be biased too, so first try the remedies of Tests 2 and 3."
+        )
+    elif p_value >= WARN_BELOW:
+        detail += " Nothing needs changing."
+    verdict = grade(fails=is_large and p_value < FAIL_BELOW, warns=is_large or p_value < WARN_BELOW)
+    return Check(
+        "overdispersion", verdict, detail, factor, table.assign(factor=table["statistic"] / table["df"]), p_value
+    )
+
+
+def _check(name: str, fitted: Fitted, tables: Iterable[Table], needs: str, all_well: str) -> Check:
+    from scipy.special import chdtrc
+
+    rows = [
+        {"component": table.component, "at": table.node, "stratum": table.stratum, "fish": int(table.counts.sum())}
+        | {"site": fitted.graph.nodes[table.node].get("site"), **test._asdict()}
+        for table in tables
+        if (test := independence(table.counts, table.whole))
+    ]
+    if not rows:
+        return Check(name, "skipped", f"Test {name[-1]} needs {needs}. No group of these data has them.")
+    found, strata = pd.DataFrame(rows), fitted.strata
+    found["z"] = (found["excess"] / np.sqrt(found["variance"])).where(found["component"].isin(_FINDINGS))
+    by = data_columns(strata.rows, list(strata.rows[0]), list(found)).iloc[found["stratum"]].reset_index(drop=True)
+    found = pd.concat([found, by], axis=1)
+    statistic, df = float(found["statistic"].sum()), int(found["df"].sum())
+    p_value = float(chdtrc(df, statistic))
+
+    # A fault may be spread thinly, lie at one site, or lean the same way at every site. Each gets a third of the risk.
+    trends, worst = _trends(found), found.loc[found["cautious_p"].idxmin()]
+    local_p = len(found) * worst["cautious_p"]
+    trend_p = len(trends) * trends["p_value"].min() if len(trends) else math.inf
+    verdict = judge(3 * min(p_value, local_p, trend_p))
+    detail = f"Chi-square {statistic:.2f} on {df} df ({p_text(p_value)}). "
+    if verdict == "pass":
+        detail += f"{all_well} Nothing needs changing."
+    else:
+        if trend_p < local_p:
+            component = trends["p_value"].idxmin()
+            same_kind, z = found[found["component"] == component], trends.loc[component, "z"]
+            worst = same_kind.loc[(same_kind["z"] * z).idxmax()]
+            detail += f"Over all sites {component} has z = {z:+.1f}. Most of all, "
+        else:
+            detail += f"The worst component is {worst['component']} ({p_text(worst['p_value'])}): "
+        finding, advice = _UNSIGNED.get(worst["component"]) or _FINDINGS[worst["component"]][int(worst["z"] < 0)]
+        detail += f"{finding.format(at=worst['at'])}{in_group(worst, list(by))}. {advice}, or allow for overdispersion."
+    return Check(name, verdict, detail, statistic, found[[*_COLUMNS[:3], *by, *_COLUMNS[3:]]], p_value)
+
+
+def _trends(found: pd.DataFrame) -> pd.DataFrame:
+    """The Cochran-Mantel-Haenszel test of each signed component over all its tables."""
+    from scipy.special import ndtr
+
+    sums = found[found["z"].notna()].groupby("component")[["excess", "variance"]].sum()
+    z = np.sign(sums["excess"]) * (sums["excess"].abs() - 0.5).clip(0) / np.sqrt(sums["variance"])
+    return pd.DataFrame({"z": z, "p_value": 2 * ndtr(-z.abs())})

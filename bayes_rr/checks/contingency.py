@@ -1,0 +1,74 @@
+"""Tests of independence in tables with two rows, where counts may be small."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+LEAST_EXPECTED = 2.0
+
+
+class Independence(NamedTuple):
+    """`excess` and `variance` are those of the top left count. `cautious_p` holds far into the tail."""
+
+    statistic: float
+    df: int
+    p_value: float
+    method: str
+    excess: float
+    variance: float
+    cautious_p: float
+
+
+def independence(table: np.ndarray, whole: np.ndarray | None = None) -> Independence | None:
+    """Pearson's chi-square after pooling; or, if the table is still sparse, Fisher's exact test as a chi-square.
+
+    If the table is one part of `whole`, its chi-square is weighted so that the parts add up to the whole's exactly
+    (Kimball 1954). A table with an empty row, or one column, has no test.
+    """
+    from scipy.special import chdtrc, chdtri, xlogy
+
+    if not table.any(axis=1).all() or table.any(axis=0).sum() < 2:
+        return None
+    table = pool(table[:, table.any(axis=0)])
+    expected, df, total = _expected(table), table.shape[1] - 1, float(table.sum())
+    first_column = float(table[:, 0].sum())
+    variance = _balance(table) * first_column * (total - first_column) / (total - 1)
+    excess = float(table[0, 0] - expected[0, 0])
+    if expected.min() < LEAST_EXPECTED:
+        p_value = fisher(table)
+        return Independence(float(chdtri(1, max(p_value, 1e-300))), 1, p_value, "Fisher", excess, variance, p_value)
+    pearson = float(((table - expected) ** 2 / expected).sum())
+    statistic = pearson if whole is None else pearson * _balance(table) / _balance(whole)
+    cautious = min(statistic, pearson, 2 * float(xlogy(table, table / expected).sum()))
+    p_value, cautious_p = chdtrc(df, [statistic, max(cautious, 0.0)]).tolist()
+    return Independence(statistic, df, p_value, "chi-square", excess, variance, cautious_p)
+
+
+def pool(table: np.ndarray) -> np.ndarray:
+    """Merge the smallest column with its smaller neighbour until all expected counts are large enough, or two remain."""
+    while table.shape[1] > 2 and _expected(table).min() < LEAST_EXPECTED:
+        sizes = table.sum(axis=0)
+        smallest = len(sizes) - 1 - int(sizes[::-1].argmin())
+        neighbour = min((at for at in (smallest - 1, smallest + 1) if 0 <= at < len(sizes)), key=sizes.__getitem__)
+        table = np.add.reduceat(table, np.delete(np.arange(len(sizes)), max(smallest, neighbour)), axis=1)
+    return table
+
+
+def fisher(table: np.ndarray) -> float:
+    """The two-sided exact p-value of a 2 by 2 table."""
+    from scipy.special import gammaln
+
+    (top, bottom), left = table.sum(axis=1), table[:, 0].sum()
+    corner = np.arange(max(0, left - bottom), min(top, left) + 1)
+    logs = -gammaln(1 + np.array([corner, top - corner, left - corner, bottom - left + corner])).sum(axis=0)
+    chances = np.exp(logs - logs.max())
+    return min(1.0, math.fsum(chances[logs <= logs[corner == table[0, 0]] + 1e-7]) / math.fsum(chances))
+
+
+def _expected(table: np.ndarray) -> np.ndarray:
+    return np.asarray(np.outer(table.sum(axis=1), table.sum(axis=0) / table.sum()))
+
+
+def _balance(table: np.ndarray) -> float:
+    return float((table.sum(axis=1) / table.sum()).prod())

@@ -1,0 +1,99 @@
+"""Observed counts beside those that a fit expects and those that it simulates."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from bayes_rr.checks.fitted import sum_by
+
+COLUMNS = ("observed", "expected", "lower", "upper", "p_value", "residual")
+# A count that the fit reproduces by construction has no residual variance left. It is given this share.
+_LEAST_VARIANCE = 0.25
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Bins of fish. Those with the same `block` are one multinomial. `draws` and `replicates` are (draw, bin)."""
+
+    observed: np.ndarray
+    expected: np.ndarray
+    draws: np.ndarray
+    replicates: np.ndarray
+    block: np.ndarray
+    overdispersion: float
+
+    @classmethod
+    def simulate(
+        cls,
+        observed: np.ndarray,
+        expectation: tuple[np.ndarray, np.ndarray],
+        block: np.ndarray,
+        overdispersion: float,
+        seed: int,
+    ) -> Self:
+        """Replicate each block's fish once for each draw. A block's bins are adjacent."""
+        expected, draws = expectation
+        rng, replicates = np.random.default_rng([seed, 1]), np.empty(draws.shape, dtype=np.int64)
+        for bins in np.split(np.arange(len(block)), np.flatnonzero(np.diff(block)) + 1):
+            shares = draws[:, bins] + 1e-300
+            replicates[:, bins] = rng.multinomial(observed[bins].sum(), shares / shares.sum(axis=1, keepdims=True))
+        return cls(observed, expected, draws, replicates, block, overdispersion)
+
+    @property
+    def released(self) -> np.ndarray:
+        """The fish in each bin's block."""
+        return np.bincount(self.block, self.observed).astype(np.int64)[self.block]
+
+    def freeman_tukey(self) -> tuple[float, float]:
+        """The data's mean discrepancy, and the share of replicates whose own is at least as large."""
+        roots = np.sqrt(self.draws)
+        ours, theirs = (((np.sqrt(counts) - roots) ** 2).sum(axis=1) for counts in (self.observed, self.replicates))
+        return float(ours.mean()), float((theirs >= ours / self.overdispersion - 1e-12).mean())
+
+    def table(self, keys: np.ndarray | None = None) -> pd.DataFrame:
+        """The `COLUMNS` for each bin, or for the sum of the bins with each key. Bins with the key -1 are left out."""
+        keys = np.arange(len(self.block)) if keys is None else keys
+        kept = keys >= 0
+        observed, expected, draws, replicates = (
+            sum_by(values[..., kept], keys[kept], -1)
+            for values in (self.observed, self.expected, self.draws, self.replicates)
+        )
+        if self.overdispersion != 1:
+            replicates = (draws + (replicates - draws) * self.overdispersion**0.5).clip(0)
+        lower, upper = np.quantile(replicates, [0.025, 0.975], axis=0)
+        p_value = (replicates > observed).mean(axis=0) + (replicates == observed).mean(axis=0) / 2
+        residual = self._residuals(observed - expected, draws.var(axis=0), keys)
+        return pd.DataFrame(dict(zip(COLUMNS, (observed, expected, lower, upper, p_value, residual), strict=True)))
+
+    def _residuals(self, gap: np.ndarray, fitted_variance: np.ndarray, keys: np.ndarray) -> np.ndarray:
+        """Gaps as standard normal scores.
+
+        The fit has moved towards these very counts, so a gap's variance is the count's less the expected count's.
+        Bayesian p-values add the two instead, and so miss much.
+        """
+        parts = pd.DataFrame({"key": keys, "block": self.block, "expected": self.expected, "fish": self.released})
+        parts = parts[keys >= 0].groupby(["key", "block"]).agg({"expected": "sum", "fish": "first"})
+        share = (parts["expected"] / parts["fish"]).clip(0, 1)
+        variances = parts["expected"] * (1 - share)
+        variance = variances.groupby("key").sum().to_numpy().clip(1e-12)
+        skew = (variances * (1 - 2 * share)).groupby("key").sum().to_numpy() / variance**1.5
+        total = self.overdispersion * variance
+        score = np.sign(gap) * (np.abs(gap) - 0.5).clip(0)
+        score /= np.sqrt(np.maximum(total - fitted_variance, _LEAST_VARIANCE * total))
+        # Wilson and Hilferty's cube root, in a form that holds as the skew goes to 0.
+        root = np.cbrt(1 + skew * score / 2)
+        return np.asarray(3 * score / (root**2 + root + 1))
+
+
+def worst_row(table: pd.DataFrame) -> tuple[pd.Series, float]:
+    """The row with the largest residual, and its p-value, allowing for the number of rows."""
+    from scipy.special import ndtr
+
+    row = table.iloc[int(table["residual"].abs().to_numpy().argmax())]
+    return row, min(1.0, 2 * len(table) * float(ndtr(-abs(row["residual"]))))
+
+
+def against(row: pd.Series) -> str:
+    return f"{row['observed']:,} fish against {row['expected']:,.1f} expected"

@@ -1,0 +1,161 @@
+"""The predictive check of whole capture histories, and of how often each fish was seen."""
+
+import heapq
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayes_rr.checks.counts import COLUMNS, Counts, against, worst_row
+from bayes_rr.checks.fitted import Fitted, data_columns, in_group
+from bayes_rr.checks.result import Check, judge, p_text
+from bayes_rr.engine.graph import Graph
+
+OTHERS = "all others"
+_OWN_COLUMNS = ("margin", "release", "history", "times_seen", *COLUMNS)
+_LEAST_EXPECTED = 2.0
+_MOST_HISTORIES, _MOST_STEPS = 4_000, 200_000
+
+type Path = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class _Cohort:
+    """The fish of one release in one group: how many are in each of its strata, and how many took each path."""
+
+    group: int
+    release: str
+    strata: np.ndarray
+    sizes: np.ndarray
+    observed: Counter[Path]
+
+
+def check_histories(fitted: Fitted) -> Check:
+    cohorts = _cohorts(fitted)
+    by = data_columns(fitted.strata.groups, fitted.strata.labels, _OWN_COLUMNS)
+    (whole, histories), (_, sightings) = _whole_histories(fitted, cohorts), _times_seen(fitted, cohorts)
+    table = pd.concat([histories, sightings], ignore_index=True).astype({"times_seen": "Int64"})
+    groups = by.iloc[table.pop("group")].reset_index(drop=True)
+    table = pd.concat([table[table.columns.drop(list(COLUMNS))], groups, table[list(COLUMNS)]], axis=1)
+
+    statistic, p_value = whole.freeman_tukey()
+    worst, local_p = worst_row(table)
+    verdict = judge(min(p_value, local_p))
+    detail = f"Freeman-Tukey discrepancy {statistic:.1f} over {len(histories):,} histories ({p_text(p_value)}). "
+    if verdict == "pass":
+        detail += "Whole histories are as common as the model expects. Nothing needs changing."
+    else:
+        what = (
+            f"the history '{worst['history']}'" if worst["margin"] == "history" else f"{worst['times_seen']} sightings"
+        )
+        detail += (
+            f"The worst is {what}{in_group(worst, list(by))}: {against(worst)} (residual {worst['residual']:+.1f}). "
+            "If the m-array fits, a fish's past predicts its future: see Test 3, and separate unlike fish with `by` or "
+            "a covariate."
+        )
+    return Check("histories", verdict, detail, statistic, table, p_value)
+
+
+def _cohorts(fitted: Fitted) -> list[_Cohort]:
+    observations, cohorts = fitted.problem.observations, []
+    table = observations.table.assign(group=fitted.strata.group_of[observations.table["stratum"]])
+    for (group, release), fish in table.groupby(["group", "release"]):
+        observed: Counter[Path] = Counter()
+        for position, count in fish["count"].items():
+            observed[tuple(observations.paths[position])] += count
+        sizes = fish.groupby("stratum")["count"].sum()
+        cohorts.append(_Cohort(group, release, sizes.index.to_numpy(), sizes.to_numpy(), observed))
+    return cohorts
+
+
+def _exits(graph: Graph) -> dict[str | None, list[int]]:
+    exits: dict[str | None, list[int]] = {}
+    for index, cell in enumerate(graph.cells):
+        exits.setdefault(cell.row, []).append(index)
+    return exits
+
+
+def _common_paths(graph: Graph, cohort: _Cohort, cells: np.ndarray, share: float) -> list[Path]:
+    """The likeliest histories, commonest first. They are chosen by the fit, so one that no fish had can be among them."""
+    exits, chances = _exits(graph), np.average(cells[cohort.strata], axis=0, weights=cohort.sizes).tolist()
+    found: list[Path] = []
+    waiting: list[tuple[float, Path, str | None]] = [(-float(cohort.sizes.sum()), (), graph.releases[cohort.release])]
+    for _ in range(int(_MOST_STEPS * share) + 100):
+        if not waiting or len(found) > _MOST_HISTORIES * share:
+            break
+        minus_fish, path, node = heapq.heappop(waiting)
+        if node not in exits:
+            found.append(path)
+        for index in exits.get(node, ()):
+            if -minus_fish * chances[index] >= _LEAST_EXPECTED:
+                heapq.heappush(waiting, (minus_fish * chances[index], (*path, index), graph.cells[index].target))
+    return found
+
+
+def _whole_histories(fitted: Fitted, cohorts: list[_Cohort]) -> tuple[Counts, pd.DataFrame]:
+    graph, typical = fitted.graph, fitted.expect(lambda cells: cells[:: len(cells) // 5 + 1])[0]
+    common = [_common_paths(graph, cohort, typical, 1 / len(cohorts)) for cohort in cohorts]
+
+    def expect(cells: np.ndarray) -> np.ndarray:
+        columns = []
+        for cohort, paths in zip(cohorts, common, strict=True):
+            own = cells[:, cohort.strata]
+            listed = [own[..., list(path)].prod(axis=-1) @ cohort.sizes for path in paths]
+            columns += [*listed, (cohort.sizes.sum() - sum(listed, np.zeros(len(cells)))).clip(0)]
+        return np.column_stack(columns)
+
+    rows: list[tuple[int, str, int]] = []
+    for block, (cohort, paths) in enumerate(zip(cohorts, common, strict=True)):
+        for path in paths:
+            labels = [label for index in path if (label := graph.cells[index].label)]
+            rows.append((block, fitted.fit.model._spell(cohort.release, labels), cohort.observed[path]))
+        rows.append((block, OTHERS, cohort.observed.total() - sum(cohort.observed[path] for path in paths)))
+    return _tabulate(fitted, cohorts, "history", rows, fitted.expect(expect))
+
+
+def _times_seen(fitted: Fitted, cohorts: list[_Cohort]) -> tuple[Counts, pd.DataFrame]:
+    """Fish by their number of sightings after release. Unequal detection fattens both tails."""
+    graph, exits = fitted.graph, _exits(fitted.graph)
+    adds = [int(cell.label is not None and cell.row not in graph.lossless) for cell in graph.cells]
+    most: dict[str | None, int] = defaultdict(int)
+    for node in reversed(graph.nodes):
+        most[node] = max((most[graph.cells[index].target] + adds[index] for index in exits.get(node, ())), default=0)
+    widths = [most[graph.releases[cohort.release]] + 1 for cohort in cohorts]
+
+    def expect(cells: np.ndarray) -> np.ndarray:
+        # From the last node up: the chances of each number of further sightings, with axes (number, draw, stratum).
+        further: dict[str | None, np.ndarray] = defaultdict(lambda: np.ones((1, *cells.shape[:2])))
+        for node in filter(exits.__contains__, reversed(graph.nodes)):
+            further[node] = np.zeros((most[node] + 1, *cells.shape[:2]))
+            for index in exits[node]:
+                later = further[graph.cells[index].target]
+                further[node][adds[index] : adds[index] + len(later)] += cells[..., index] * later
+        return np.vstack([further[graph.releases[c.release]][..., c.strata] @ c.sizes for c in cohorts]).T
+
+    rows: list[tuple[int, int, int]] = []
+    for block, (cohort, width) in enumerate(zip(cohorts, widths, strict=True)):
+        times = [sum(adds[index] for index in path) for path in cohort.observed]
+        fish = np.bincount(times, list(cohort.observed.values()), width).astype(int)
+        rows += [(block, number, count) for number, count in enumerate(fish)]
+    return _tabulate(fitted, cohorts, "times_seen", rows, fitted.expect(expect))
+
+
+def _tabulate[T](
+    fitted: Fitted,
+    cohorts: list[_Cohort],
+    margin: str,
+    rows: list[tuple[int, T, int]],
+    expectation: tuple[np.ndarray, np.ndarray],
+) -> tuple[Counts, pd.DataFrame]:
+    """`rows` has each bin's cohort, name and fish."""
+    blocks, names, observed = zip(*rows, strict=True)
+    counts = Counts.simulate(np.array(observed), expectation, np.array(blocks), fitted.overdispersion, fitted.seed)
+    labels = {
+        "margin": margin,
+        "group": [cohorts[block].group for block in blocks],
+        "release": [cohorts[block].release for block in blocks],
+        margin: names,
+    }
+    table = pd.concat([pd.DataFrame(labels), counts.table()], axis=1)
+    return counts, table[(table["observed"] > 0) | (table["expected"] > 1e-6)]

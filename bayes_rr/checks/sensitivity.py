@@ -1,0 +1,106 @@
+"""Prior sensitivity by power-scaling.
+
+A flat prior raised to a power is still flat, however much a result rests on it. So the power is applied where every
+prior is a standard normal: to the latent variables z. Raising it draws each prior in towards its median.
+
+Take a posterior that is normal in z, with mean m, and a quantity with SD 1 whose covariance with z is c. As the power
+rises from 1, the quantity's mean moves at the rate -c.m and its variance at the rate -c.c. These two rates are used in
+place of importance weights, whose noise grows with the number of parameters until it hides everything.
+"""
+
+import numpy as np
+import pandas as pd
+
+from bayes_rr.checks.fitted import Fitted, data_columns, in_group
+from bayes_rr.checks.result import Check
+from bayes_rr.inference.coordinates import Latents
+from bayes_rr.inference.problem import Problem
+
+LARGEST_SHARE = 0.5
+# A uniform prior alone moves a probability whose event never happened by a little over 1 SD.
+_LARGEST_SHIFT = 1.5
+_FEWEST_DRAWS = 200
+_MOSTLY_PRIOR, _PULLED = "mostly prior", "pulled by the prior"
+_COLUMNS = ("quantity", "prior_share", "shift", "diagnosis")
+_NAMED = 4
+
+
+def power_scale(problem: Problem, latent: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each column of `values`, the priors' share of its precision, and the SDs by which they move it."""
+    from scipy.special import ndtri
+
+    z = latent[:, _has_own_prior(problem)]
+    centre, half = z.mean(axis=0), len(z) // 2
+    z, scores = z - centre, ndtri((np.arange(len(z)) + 0.5) / len(z))
+    share, shift = np.empty((2, values.shape[1]))
+    for first in range(0, values.shape[1], 256):
+        part = slice(first, first + 256)
+        ranked = np.empty(values.T[part].shape)
+        np.put_along_axis(ranked, values.T[part].argsort(axis=1), scores, axis=1)
+        # The halves' errors are independent, so their product does not inflate the square.
+        early, late = ranked[:, :half] @ z[:half] / half, ranked[:, half:] @ z[half:] / (len(z) - half)
+        share[part], shift[part] = (early * late).sum(axis=1), -(early + late) @ centre / 2
+    return share.clip(0, 1), shift
+
+
+def _has_own_prior(problem: Problem) -> np.ndarray:
+    """All but group effects, whose distribution is learnt from the other groups."""
+    coordinates = problem.layout.coordinates
+    assert isinstance(coordinates, Latents)
+    effects = {name for name in coordinates.spreads if name.partition(" in ")[0] not in problem.structure.centres}
+    return np.array([name not in effects for name in problem.layout.inputs])
+
+
+def check_prior_sensitivity(fitted: Fitted) -> Check:
+    if reason := _obstacle(fitted):
+        return Check("prior_sensitivity", "skipped", reason)
+    fit, problem = fitted.fit, fitted.problem
+    index = fit._quantities.index
+    assumed = [name for name, parameter in problem.specification.parameters.items() if parameter.kind == "assumed"]
+    index = index[fit._varies & np.isfinite(fit._values).all(axis=0) & ~index["quantity"].isin(assumed)]
+    share, shift = power_scale(problem, fit._latent, fit._values[:, index.index])
+    diagnosis = np.select([np.abs(shift) > _LARGEST_SHIFT, share > LARGEST_SHARE], [_PULLED, _MOSTLY_PRIOR], "")
+    by = data_columns(fitted.strata.groups, fitted.strata.labels, _COLUMNS).reindex(index["group"])
+    table = by.reset_index(drop=True).assign(prior_share=share, shift=shift, diagnosis=diagnosis)
+    table.insert(0, "quantity", index["quantity"].to_numpy())
+
+    is_headline = (index["family"].isin(problem.structure.headline) & ~index["version"]).to_numpy()
+    is_shown = ~index["version"].to_numpy()
+    weak = table[is_headline & (diagnosis == _MOSTLY_PRIOR)].sort_values("prior_share", ascending=False)
+    pulled = table[is_shown & (diagnosis == _PULLED)].sort_values("shift", key=abs, ascending=False)
+    largest = float(share[is_headline].max(initial=0))
+    sentences = []
+    if len(pulled):
+        sentences.append(
+            f"The priors pull {_names(pulled, list(by))} away from the data, by some {pulled['shift'].abs().max():.1f} "
+            "SD. Check those priors, and compare with model.mle()."
+        )
+    if len(weak):
+        sentences.append(
+            f"The priors give over half the precision of {_names(weak, list(by))}. Report them as resting on the "
+            "priors, or fit again with others that you could defend."
+        )
+    if sentences:
+        return Check("prior_sensitivity", "warn", " ".join(sentences), largest, table)
+    others = table[is_shown & (diagnosis == _MOSTLY_PRIOR)]
+    detail = f"The priors give at most {largest:.0%} of any headline measure's precision. "
+    detail += (
+        f"Take care only with {_names(others, list(by))}: mostly prior." if len(others) else "Nothing needs changing."
+    )
+    return Check("prior_sensitivity", "pass", detail, largest, table)
+
+
+def _obstacle(fitted: Fitted) -> str:
+    if not fitted.is_posterior:
+        return "Maximum likelihood uses no priors."
+    if fitted.fit._posterior.extended:
+        return "The PyMC model was extended, so not all its priors are known here. Use arviz.psense_summary."
+    if len(fitted.fit._latent) < _FEWEST_DRAWS:
+        return f"It needs at least {_FEWEST_DRAWS} draws. Sample again with more."
+    return ""
+
+
+def _names(rows: pd.DataFrame, by: list[str]) -> str:
+    distinct = rows.drop_duplicates("quantity")
+    named = [row["quantity"] + in_group(row, by) for _, row in distinct.head(_NAMED).iterrows()]
+    return ", ".join(named) + (f" and {len(rows) - len(named):,} more" if len(rows) > len(named) else "")
