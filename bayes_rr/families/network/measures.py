@@ -92,7 +92,9 @@ class Measures:
             given = request.given.probability(design, weights) if request.given else 1.0
             choice = choices[Quantity("psi", request.route)] if request.route else 1.0
             found[Quantity(name)] = request.journey.probability(design, weights) / (given * choice)
-        defaults = [each for source in design.sources[:MOST_SOURCES] for each in self._from_release(source, weights)]
+        defaults: list[tuple[Quantity, Any]] = [
+            each for source in design.sources[:MOST_SOURCES] for each in self._from_release(source, weights)
+        ]
         defaults += [
             (Quantity("S_from", (site,)), sum(weights[site, gate] for gate in gates))
             for site, gates in design.exits.items()
