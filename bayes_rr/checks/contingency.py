@@ -46,7 +46,7 @@ def independence(table: np.ndarray, whole: np.ndarray | None = None) -> Independ
 
 
 def pool(table: np.ndarray) -> np.ndarray:
-    """Merge the smallest column with its smaller neighbour until all expected counts are large enough, or two remain."""
+    """Merge the smallest column with its smaller neighbour until no expected count is small, or two remain."""
     while table.shape[1] > 2 and _expected(table).min() < LEAST_EXPECTED:
         sizes = table.sum(axis=0)
         smallest = len(sizes) - 1 - int(sizes[::-1].argmin())

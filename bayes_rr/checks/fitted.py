@@ -1,16 +1,13 @@
 """A fit of either kind, as the checks see it: cell probabilities with their uncertainty."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_rr.engine.likelihood import Likelihood
 from bayes_rr.inference.structure import Row
-
-if TYPE_CHECKING:
-    from bayes_rr.api.result import Result
 
 _MOST_DRAWS, _FEWEST_DRAWS = 1000, 200
 _CELLS_IN_ALL, _CELLS_AT_ONCE = 20_000_000, 2_000_000
@@ -19,12 +16,11 @@ _CELLS_IN_ALL, _CELLS_AT_ONCE = 20_000_000, 2_000_000
 class Fitted:
     """For maximum likelihood, draws come from the normal approximation to the estimated cell probabilities."""
 
-    def __init__(self, fit: "Result", seed: int) -> None:
-        self.fit: Any = fit
-        self.seed, self.problem = seed, fit._problem
+    def __init__(self, fit: Any, seed: int) -> None:
+        self.fit, self.seed, self.problem = fit, seed, fit._problem
         self.graph, self.strata = self.problem.structure.graph, self.problem.strata
         self.is_posterior = fit._method != "mle"
-        self.overdispersion = float((self.fit._posterior.settings if self.is_posterior else self.fit).overdispersion)
+        self.overdispersion = float((fit._posterior.settings if self.is_posterior else fit).overdispersion)
 
     def expect(self, function: Callable[[np.ndarray], np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """The estimate and the draws of a function of cell probabilities, which have axes (draw, stratum, cell)."""

@@ -77,7 +77,7 @@ def _exits(graph: Graph) -> dict[str | None, list[int]]:
 
 
 def _common_paths(graph: Graph, cohort: _Cohort, cells: np.ndarray, share: float) -> list[Path]:
-    """The likeliest histories, commonest first. They are chosen by the fit, so one that no fish had can be among them."""
+    """The likeliest histories, commonest first. The fit chooses them, so some may have no fish."""
     exits, chances = _exits(graph), np.average(cells[cohort.strata], axis=0, weights=cohort.sizes).tolist()
     found: list[Path] = []
     waiting: list[tuple[float, Path, str | None]] = [(-float(cohort.sizes.sum()), (), graph.releases[cohort.release])]

@@ -26,7 +26,7 @@ class MArrayChecks:
         observed = sum_by(observed, strata.group_of, 0)
         self._groups, self._cells = used = np.nonzero((expected > 0) | (observed > 0))
         block = self._groups * len(graph.rows) + graph.row_of_cell[self._cells]
-        expectation = expected[used], draws[:, *used]
+        expectation = expected[used], draws[:, self._groups, self._cells]
         self._counts = Counts.simulate(observed[used], expectation, block, fitted.overdispersion, fitted.seed)
         self._by = data_columns(strata.groups, strata.labels, _OWN_COLUMNS).iloc[self._groups].reset_index(drop=True)
 
@@ -51,8 +51,8 @@ class MArrayChecks:
             outcome = "never seen again" if worst["next_seen"] == _NEVER_SEEN else f"next '{worst['next_seen']}'"
             detail += (
                 f"The worst cell is from '{worst['from']}', {outcome}{in_group(worst, list(self._by))}: "
-                f"{against(worst)} (residual {worst['residual']:+.1f}). Check the records there, and free any parameter "
-                "that is fixed, shared or held by a tight prior. If Test 2 objects too, follow its advice."
+                f"{against(worst)} (residual {worst['residual']:+.1f}). If Test 2 objects too, follow its advice. "
+                "If not, check the records there, and free any parameter that is fixed, shared or has a tight prior."
             )
         return Check("m_array", verdict, detail, statistic, table, p_value)
 
@@ -72,9 +72,10 @@ class MArrayChecks:
         worst, p_value = worst_row(table)
         verdict, margin = judge(p_value), worst["margin"]
         if verdict == "pass":
+            margins_named = ", ".join(name.removeprefix("data_") for name in table["margin"].unique())
             detail = (
-                f"The fish seen, by {', '.join(table['margin'].unique()).replace('data_', '')}, are as many as the model expects (largest "
-                f"residual {worst['residual']:+.1f} of {len(table):,}). Nothing needs changing."
+                f"The fish seen, by {margins_named}, are as many as the model expects (largest residual "
+                f"{worst['residual']:+.1f} of {len(table):,}). Nothing needs changing."
             )
         else:
             stage = f" ({worst['stage']})" if pd.notna(worst.get("stage")) else ""

@@ -1,0 +1,62 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from bayes_rr.cli.fitting import fit_model, method_option, require_writable, sampling_options
+from bayes_rr.errors import InputError
+
+_INTERRUPTED = 130
+
+
+@click.command("check")
+@click.argument("study")
+@method_option
+@sampling_options
+def command(study: str, method: str, out: Path | None, **sampling: Any) -> None:
+    """Say whether STUDY's model fits, which assumption fails and where, and how much the priors matter.
+
+    STUDY is a catalogue name, a study file, or a saved fit (fit.nc or its folder), which is checked as it stands.
+    A check that fails is a result, not an error: the exit status is still 0.
+    """
+    from bayes_rr.files import write_csv
+    from bayes_rr.studies.study_file import load_study
+
+    require_writable(out)
+    if _is_saved_fit(Path(study)):
+        fit = _open_fit(study, method, sampling)
+    else:
+        fit = fit_model(load_study(study), method, **sampling)
+        if fit._run_record().get("interrupted"):
+            click.echo("The run was interrupted, so nothing was checked or written.", err=True)
+            raise SystemExit(_INTERRUPTED)
+    checks = fit.check(seed=sampling["seed"] or 0)
+    click.echo("\n".join([*fit.model._describe(), *fit._describe_method(), "", repr(checks)]))
+    if out:
+        fit.write(out)
+        write_csv(out / "checks.csv", checks.summary().reset_index())
+        for check in checks.values():
+            if check.verdict == "skipped":
+                (out / f"check_{check.name}.csv").unlink(missing_ok=True)  # of an earlier run
+            else:
+                write_csv(out / f"check_{check.name}.csv", check.table)
+        click.echo(f"\nThe verdicts are in {out / 'checks.csv'}, with each check's table beside it.")
+
+
+def _is_saved_fit(path: Path) -> bool:
+    """A folder that has a study file is a study, and a catalogue name is one wherever it is typed."""
+    from bayes_rr.studies.catalogue import catalogue
+
+    is_folder_of_fit = (path / "fit.nc").is_file() and not (path / "study.toml").is_file()
+    return path.suffix == ".nc" or (is_folder_of_fit and str(path) not in catalogue())
+
+
+def _open_fit(path: str, method: str, sampling: dict[str, Any]) -> Any:
+    from bayes_rr.studies.saved_fits import load_fit
+
+    fit = load_fit(path)
+    unusable = [name for name, value in sampling.items() if value is not None and name != "seed"]
+    chosen = click.get_current_context().get_parameter_source("method") is not click.core.ParameterSource.DEFAULT
+    if unusable := unusable + ["method"] * (chosen and method != fit._method):
+        raise InputError(f"{path} is already fitted, so --{unusable[0].replace('_', '-')} cannot apply. Leave it out.")
+    return fit
