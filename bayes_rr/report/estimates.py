@@ -1,6 +1,7 @@
 """A fit's estimates for plots and sentences, each with how far it can be shown as an estimate."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +18,8 @@ if TYPE_CHECKING:
 
 # A weak estimate rests largely on the prior or on other groups. A missing one is not shown at all.
 ESTIMATED, WEAK, GIVEN, MISSING = "estimated", "weak", "given", "missing"
-_USUAL_BY_GROUP = 6
+_USUAL_BY_GROUP = 4
+_MINOR_BY_GROUP = ("O_NT", "SAR_release", "D_sys", "T0", "C0")
 _HARMLESS_NOTES = ("on the boundary", "above 1")
 
 
@@ -26,7 +28,18 @@ def is_posterior(fit: "Result") -> bool:
 
 
 def families_of(fit: "Result") -> set[str]:
-    return set(fit._quantities.index["family"])
+    return set(fit._quantities.index["family"].unique())
+
+
+def standard_families(fit: "Result") -> set[str]:
+    """Those whose names say what they are. A network's user can give a measure any name."""
+    return families_of(fit) & {"S_cum"} if fit.model._family == "network" else families_of(fit)
+
+
+def unfinished_groups(fit: "Result") -> dict[int, str]:
+    """By position, the groups whose fish have not all had time to be seen, with what is outstanding."""
+    found = map(fit.model._unfinished, fit._problem.strata.groups)
+    return {position: text for position, text in enumerate(found) if text}
 
 
 def overall_columns(fit: "Result", quantities: str | Sequence[str], group: Any = None) -> np.ndarray:
@@ -49,7 +62,7 @@ def by_group_columns(fit: "Result", quantities: str | Sequence[str] | None) -> n
     index = fit._quantities.index
     if quantities is None:
         headline = index.iloc[overall_columns(fit, headline_families(fit))]
-        whole_study = headline[headline["labels"].map(len) == 0]
+        whole_study = headline[(headline["labels"].map(len) == 0) & ~headline["family"].isin(_MINOR_BY_GROUP)]
         quantities = list((whole_study if len(whole_study) > 1 else headline)["quantity"][:_USUAL_BY_GROUP])
     columns = fit._select(quantities)
     return columns[(index["role"] != "hyperparameter").to_numpy()[columns]]
@@ -57,23 +70,26 @@ def by_group_columns(fit: "Result", quantities: str | Sequence[str] | None) -> n
 
 def estimates(fit: "Result", columns: np.ndarray, level: float) -> pd.DataFrame:
     """The index and summary of some quantities, with their `standing`. Missing ones have no numbers."""
-    statistics = fit._statistics(columns, level).set_axis(columns)
-    return with_standing(fit._quantities.index.iloc[columns].join(statistics))
+    index, statistics = fit._quantities.index, fit._statistics(columns, level)
+    known = {name: index[name].to_numpy()[columns] for name in index}
+    return with_standing(pd.DataFrame(known | {name: statistics[name].to_numpy() for name in statistics}, columns))
 
 
 def with_standing(table: pd.DataFrame) -> pd.DataFrame:
-    note = table["note"].astype(str)
-    standing = np.select(
-        [
-            table["estimate"].isna() | note.str.contains(NOT_IDENTIFIED, regex=False),
-            note.isin(["fixed", "assumed"]),
-            (note == "") | note.str.startswith(_HARMLESS_NOTES),
-        ],
-        [MISSING, GIVEN, ESTIMATED],
-        WEAK,
-    )
-    shown = {name: table[name].where(standing != MISSING) for name in ("estimate", "sd", "lower", "upper")}
-    return table.assign(**shown, standing=standing, caveat=note.str.replace(r"(?s)[:(].*", "", regex=True).str.strip())
+    """Adds `standing`, and `caveat`, which is the start of the note."""
+    columns = {name: table[name].to_numpy() for name in table}
+    standing = np.array(list(map(_standing, columns["estimate"], columns["note"])))
+    columns |= {name: np.where(standing == MISSING, np.nan, columns[name]) for name in ("estimate", "lower", "upper")}
+    caveats = [re.split("[:(]", note)[0].strip() for note in columns["note"]]
+    return pd.DataFrame(columns | {"standing": standing, "caveat": caveats}, table.index)
+
+
+def _standing(estimate: float, note: str) -> str:
+    if math.isnan(estimate) or NOT_IDENTIFIED in note:
+        return MISSING
+    if note in ("fixed", "assumed"):
+        return GIVEN
+    return ESTIMATED if not note or note.startswith(_HARMLESS_NOTES) else WEAK
 
 
 def scope(fit: "Result", group: Any = None) -> str:

@@ -12,10 +12,10 @@ if TYPE_CHECKING:
 
 LEVEL = 0.95
 _SUBJECTS = {
-    "SAR": "Smolt-to-adult return from {first} to {home}",
+    "SAR": "Smolt-to-adult return, from {first} as smolts to {home} as adults,",
     "S_J": "In-river survival from {first} to {last}",
-    "SAR_T0": "Smolt-to-adult return of transported fish (T0), from {first} to {home},",
-    "SAR_C0": "Smolt-to-adult return of undetected fish (C0), from {first} to {home},",
+    "SAR_T0": "Smolt-to-adult return of transported fish (T0), from {first} as smolts to {home} as adults,",
+    "SAR_C0": "Smolt-to-adult return of undetected fish (C0), from {first} as smolts to {home} as adults,",
     "S_sys": "Survival from the release to the top of the last dam",
     "mu_R": "The share of fish that cannot be accounted for",
 }
@@ -37,7 +37,7 @@ def findings(fit: "Result") -> list[str]:
 
 
 def _rows(fit: "Result", families: dict[str, Any]) -> list[Any]:
-    present = list(filter(e.families_of(fit).__contains__, families)) if fit.model._family != "network" else []
+    present = list(filter(e.standard_families(fit).__contains__, families))
     return list(e.estimates(fit, e.overall_columns(fit, present), LEVEL).itertuples()) if present else []
 
 

@@ -2,6 +2,8 @@
 
 import base64
 import io
+import re
+import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from importlib.resources import files
@@ -12,19 +14,23 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 
+from bayes_rr.checks.result import Checks
 from bayes_rr.files import PathLike, write_text
 from bayes_rr.inference.quantities import ACROSS_GROUPS, HYPER_MEANINGS
 from bayes_rr.report import estimates as e
 from bayes_rr.report import plots as plotting
 from bayes_rr.report.findings import LEVEL, findings
+from bayes_rr.report.plots.predictive import TITLES, require_checks
 from bayes_rr.report.rerun import provenance, rerun_code
 
 if TYPE_CHECKING:
     from bayes_rr.api.result import Result
 
-_USUAL_PLOTS = ("survival", "transport", "ages", "fates", "groups")
+_USUAL_PLOTS = ("survival", "transport", "ages", "fates", "groups", "checks")
 _MOST_ROWS, _MOST_HEADLINE_ROWS = 300, 40
-_TABLE_COLUMNS = 10
+_PAGE_WIDTH = 84  # in characters
+_SVG_STYLE: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "bayes_rr", "savefig.bbox": "standard"}
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 _MODELS = {
     "lifecycle": "Life-cycle model",
     "radio": "Radio-tag model",
@@ -41,7 +47,9 @@ class _Part(NamedTuple):
     failure: str = ""
 
 
-def write_report(fit: "Result", path: PathLike, *, plots: Sequence[str] | None = None, checks: Any = True) -> None:
+def write_report(
+    fit: "Result", path: PathLike, *, plots: Sequence[str] | None = None, checks: bool | Checks = True
+) -> None:
     """Write one self-contained, printable HTML page. A part that cannot be made is replaced by the reason.
 
     Parameters
@@ -50,27 +58,31 @@ def write_report(fit: "Result", path: PathLike, *, plots: Sequence[str] | None =
         Kinds of plot, as in `plot`. By default, those that apply of "survival", "transport", "ages", "fates",
         "groups" and "checks".
     checks : bool or the result of `check`
-        True runs the quick checks, and False none.
+        Whether to run the checks, or their results if they have been run.
     """
-    kinds = _chosen_plots(fit, plots)
-    model, about = fit.model, fit.model._about
+    kinds, checked = _chosen_plots(fit, plots), _checks(fit, checks)
+    if plots is None and not any(check.name in TITLES for check in (checked.content or {}).values()):
+        kinds = [kind for kind in kinds if kind != "checks"]
+    model, about, strata = fit.model, fit.model._about, fit._problem.strata
     context = {
         "title": about.title or _MODELS[model._family],
         "source": about.source,
         "description": [model._describe()[0], *fit._describe_method()],
         "posterior": e.is_posterior(fit),
         "scope": e.scope(fit),
-        "at_mean": fit._problem.strata.at_mean,
+        "at_mean": strata.at_mean,
+        "unfinished": [strata.label(strata.groups[group]) for group in e.unfinished_groups(fit)],
         "constructed": model.data is not None and model.data.constructed,
+        "simulated": any("are simulated" in note for note in (*about.notes, *model.notes)),
         "warnings": fit.warnings,
         "notes": [*about.notes, *model.notes],
         "findings": _attempt(partial(findings, fit)),
         "headline": _attempt(partial(_headline, fit)),
         "by_group": _attempt(partial(_by_group, fit)),
         "schematic": _attempt(lambda: _data_uri(fit.schematic().svg)),
-        "plots": {kind: _attempt(partial(_figure, fit, kind)) for kind in kinds},
-        "checks": _attempt(partial(_checks, fit, checks)),
-        "data": _attempt(lambda: _in_strips(model.data_summary().map("{:,}".format), _TABLE_COLUMNS)),
+        "plots": {kind: _attempt(partial(_figure, fit, kind, checked.content)) for kind in kinds},
+        "checks": checked,
+        "data": _attempt(partial(_data_summary, fit)),
         "parameters": _attempt(partial(_parameters, fit)),
         "rerun": _attempt(lambda: {"code": rerun_code(fit), "provenance": provenance(fit)}),
     }
@@ -81,7 +93,8 @@ def write_report(fit: "Result", path: PathLike, *, plots: Sequence[str] | None =
 
 def _chosen_plots(fit: "Result", given: Sequence[str] | None) -> list[str]:
     if given is None:
-        return [kind for kind in _USUAL_PLOTS if kind in plotting.kinds_for(fit)] or ["estimates"]
+        kinds = list(filter(plotting.kinds_for(fit).__contains__, _USUAL_PLOTS))
+        return kinds if set(kinds) - {"checks"} else ["estimates", *kinds]
     kinds = [given] if isinstance(given, str) else list(given)
     for kind in kinds:
         plotting.require_kind(fit, kind)
@@ -97,18 +110,21 @@ def _attempt(make: Callable[[], Any]) -> _Part:
 
 def _data_uri(svg: str) -> str:
     """As an image, an SVG cannot run scripts or share its styles and ids with the page."""
-    return f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}"
+    return f"data:image/svg+xml;base64,{base64.b64encode(_NOT_XML.sub(' ', svg).encode()).decode()}"
 
 
-def _figure(fit: "Result", kind: str, **options: Any) -> dict[str, str]:
-    figure, svg = plotting.plot(fit, kind, **options), io.StringIO()
-    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "bayes_rr", "savefig.bbox": "standard"}):
+def _figure(fit: "Result", kind: str, checks: Checks | None) -> dict[str, str]:
+    figure, svg = plotting.plot(fit, kind, checks=checks if kind in ("checks", *TITLES) else None), io.StringIO()
+    with mpl.rc_context(_SVG_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")  # the browser sets the text
         figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return {"uri": _data_uri(svg.getvalue()), "alt": figure.get_suptitle()}
 
 
-def _checks(fit: "Result", given: Any) -> Any:
-    return None
+def _checks(fit: "Result", given: bool | Checks) -> _Part:
+    if isinstance(given, bool):
+        return _attempt(fit.check) if given else _Part()
+    return _Part(require_checks(given))
 
 
 def _described(fit: "Result", columns: np.ndarray, most: int) -> dict[str, Any]:
@@ -145,7 +161,13 @@ def _by_group(fit: "Result") -> dict[str, Any] | None:
     cells = [(*e.in_figures(row), marks.get(row.note, ""), row.standing) for row in table.itertuples()]
     wide = table.assign(cell=cells).pivot(index="group", columns="quantity", values="cell")[table["quantity"].unique()]
     wide.index = pd.Index([strata.label(strata.groups[group]) for group in wide.index], name=", ".join(strata.labels))
-    return {**_in_strips(wide, 3), "marks": marks}
+    return {**_in_strips(wide, 4), "marks": marks}
+
+
+def _data_summary(fit: "Result") -> dict[str, Any]:
+    counts = fit.model.data_summary().map("{:,}".format)
+    widest = max(len(word) for text in (*counts.columns, *counts.to_numpy().flat) for word in str(text).split())
+    return _in_strips(counts, max(_PAGE_WIDTH // (widest + 1), 1))
 
 
 def _in_strips(table: pd.DataFrame, width: int) -> dict[str, Any]:

@@ -4,7 +4,6 @@ import hashlib
 import platform
 from importlib.metadata import version
 from pathlib import PurePath
-from pprint import pformat
 from textwrap import indent
 from typing import Any
 
@@ -19,10 +18,9 @@ _FILES_NAMED = 8
 def rerun_code(fit: Any) -> str:
     """Python that repeats the fit, given the `data` and any `covariates`."""
     model = fit.model
-    arguments = {key: value for key, value in {**model._design, **model._options}.items() if value is not None}
+    arguments = {**model._design, **model._options, "mle": None}  # the call to `mle` states its own settings
     lines = [
-        f"{key}={key if key == 'covariates' else pformat(value, width=90, compact=True, sort_dicts=False)},"
-        for key, value in arguments.items()
+        f"{key}={key if key == 'covariates' else repr(value)}," for key, value in arguments.items() if value is not None
     ]
     settings = {key: fit._run_record()[key] for key in _SAMPLING} if is_posterior(fit) else fit._settings
     given = ", ".join(f"{key}={value!r}" for key, value in settings.items())

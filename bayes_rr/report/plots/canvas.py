@@ -4,7 +4,9 @@ import io
 import math
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import accumulate
+from textwrap import wrap
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
@@ -61,7 +63,7 @@ class Canvas:
         height = top + max(sum(panel.above + panel.height + panel.below for panel in column) for column in columns)
         width, em = WIDTH * max(1, len(columns) / 2), mpl.rcParams["font.size"] / 72
         self._height, share = height, width / len(columns)
-        sheet, self.axes = Figure((width * em, height * em), layout="none"), []
+        sheet, self.axes = Figure((width * em, height * em), layout="none"), []  # type: ignore[arg-type]
         for position, column in enumerate(columns):
             y = height - top
             for panel in column:
@@ -107,30 +109,22 @@ def shortened(label: str, most: int) -> str:
     return label if len(label) <= most else f"{label[: most // 2]}…{label[-((most - 1) // 2) :]}"
 
 
-class Categories(NamedTuple):
-    """Names along the x axis, which turn when they would collide."""
+class Categories:
+    """Names along the x axis. Where they would collide they wrap or, failing that, turn."""
 
-    names: Sequence[str]
-    width: float = WIDTH - 7
-
-    @property
-    def shown(self) -> list[str]:
-        return [shortened(name, 24) for name in self.names]
-
-    @property
-    def turned(self) -> bool:
-        return (text_width(self.shown) + 0.6) * len(self.names) > self.width
-
-    @property
-    def depth(self) -> float:
-        """The room that they and an axis label need."""
-        return 3.0 + (text_width(self.shown, 0.9) if self.turned else 0.8)
+    def __init__(self, names: Sequence[str], width: float = WIDTH - 7) -> None:
+        self.width, letters = width, int(width / len(names) / _LETTER) - 1
+        wrapped = [wrap(name, max(letters, 1), break_long_words=False) for name in names]
+        self._turned = any(len(lines) > 3 or max(map(len, lines), default=0) > letters for lines in wrapped)
+        self._shown = [shortened(name, 24) for name in names] if self._turned else list(map("\n".join, wrapped))
+        # The room that the names and an axis label need.
+        self.depth = 2.7 + (text_width(self._shown, 0.9) if self._turned else 1.2 * max(map(len, wrapped)))
 
     def put_on(self, ax: Axes) -> None:
-        step = math.ceil(len(self.names) / self.width)
-        style: dict[str, Any] = {"rotation": 90, "fontsize": "small"} if self.turned else {}
-        ax.set_xticks(range(0, len(self.names), step), self.shown[::step], **style)
-        ax.set_xlim(-0.6, len(self.names) - 0.4)
+        step = math.ceil(len(self._shown) / self.width)
+        style: dict[str, Any] = {"rotation": 90, "fontsize": "small"} if self._turned else {}
+        ax.set_xticks(range(0, len(self._shown), step), self._shown[::step], **style)
+        ax.set_xlim(-0.6, len(self._shown) - 0.4)
 
 
 class _RatioLocator(Locator):
@@ -139,7 +133,7 @@ class _RatioLocator(Locator):
     def __call__(self) -> Sequence[float]:
         low, high = sorted(self.axis.get_view_interval())  # type: ignore[union-attr]
         if high / low < 3:
-            return list(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high).clip(low / 2))
+            return [tick for tick in MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high) if tick > 0]
         decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
         steps = (1, 1.5, 2, 3, 5, 7) if high / low < 8 else (1, 2, 5) if high / low < 150 else (1,)
         return [
@@ -156,6 +150,10 @@ def set_scale(axis: Axis, scale: str) -> None:
         axis.set_minor_locator(NullLocator())
     axis.set_major_locator(_RatioLocator() if scale == "ratio" else MaxNLocator(5 if is_x else 6, steps=[1, 2, 5, 10]))
     factor, unit = (100, "%") if scale == "probability" else (1, "")
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(factor * value, 10) + 0:,.10g}{unit}"))
+    axis.set_major_formatter(FuncFormatter(partial(_tick, factor, unit)))
     axis.grid(color=GREY, alpha=0.18, linewidth=0.6)
     ax.set_axisbelow(True)
+
+
+def _tick(factor: int, unit: str, value: float, position: int | None) -> str:
+    return f"{round(factor * value, 10):z,.10g}{unit}"

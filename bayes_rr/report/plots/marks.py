@@ -57,7 +57,7 @@ def draw(axis: Axis, series: Series, positions: np.ndarray) -> None:
             upper.clip(low, high),
             color=style["color"],
             linestyle=":" if standing == WEAK else "-",
-            linewidth=1.5,
+            linewidth=series.size / 3.6,
         )
         arrows = [(value < low, "<" if is_x else "v"), (value > high, ">" if is_x else "^")]
         for part, marker in [((value >= low) & (value <= high), style["marker"]), *arrows]:
@@ -106,4 +106,4 @@ def offsets(count: int, most: float = 0.22) -> np.ndarray:
 
 def caption(fit: "Result", level: float, group: Any = None, *, overall: bool = True) -> str:
     points = "Posterior means" if is_posterior(fit) else "Maximum-likelihood estimates"
-    return "; ".join(filter(None, [f"{points} with {100 * level:g}% intervals", overall and scope(fit, group)]))
+    return "; ".join(filter(None, [f"{points} with {100 * level:g}% intervals", scope(fit, group) if overall else ""]))

@@ -1,0 +1,134 @@
+"""Quantities by year, or by any other group."""
+
+from collections.abc import Sequence
+from statistics import NormalDist
+from textwrap import fill
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from bayes_rr.errors import InputError
+from bayes_rr.inference.quantities import ACROSS_GROUPS
+from bayes_rr.report import estimates as e
+from bayes_rr.report.plots import canvas as c
+from bayes_rr.report.plots import marks
+from bayes_rr.report.plots.canvas import Canvas, Categories, Panel
+from bayes_rr.report.plots.marks import Series
+
+MOST_PANELS = 24
+_MANY_GROUPS = 10
+_NEW_GROUP = "forecast: new group"
+_SEPARATE = "separate (maximum likelihood)"
+_MEAN: dict[str, Any] = {"color": c.BLUE, "linestyle": "--", "linewidth": 1}
+_UNFINISHED: dict[str, Any] = {"color": c.GREY, "alpha": 0.13, "linewidth": 0}
+
+
+def plot_groups(
+    fit: Any,
+    canvas: Canvas,
+    level: float,
+    quantities: str | Sequence[str] | None = None,
+    separate: bool | None = None,
+    forecast: bool = False,
+) -> Figure:
+    columns, strata = e.by_group_columns(fit, quantities), fit._problem.strata
+    if not 1 <= (count := fit._quantities.index["quantity"].iloc[columns].nunique()) <= MOST_PANELS:
+        raise InputError(f"Name from 1 to {MOST_PANELS} quantities that have a value in each group; got {count}.")
+    table = e.estimates(fit, columns, level)
+    means = table[table["group"] == ACROSS_GROUPS]
+    series, groups = _series(fit, table.drop(means.index), level, separate, forecast)
+    unfinished = list(e.unfinished_groups(fit))
+    legend = marks.legend_for(series)
+    legend |= {"mean of the groups": Line2D([], [], **_MEAN)} if (means["standing"] == e.ESTIMATED).any() else {}
+    legend |= {"adults still at sea": Patch(**_UNFINISHED)} if unfinished else {}
+
+    n_columns = 1 if count <= (6 if len(groups) > _MANY_GROUPS else 1) else 2
+    years = np.array(groups, int) if all(group.isdecimal() and len(group) == 4 for group in groups) else None
+    places, names = np.arange(len(groups)) if years is None else years, Categories(groups, c.WIDTH / n_columns - 7)
+    panel = Panel(15 if count == 1 else 9, above=0.9 + n_columns, below=names.depth if years is None else 3.4)
+    by_column = [means.iloc[column::n_columns] for column in range(n_columns)]
+    axes = canvas.open([[panel] * len(column) for column in by_column], legend=legend)
+    for ax, mean in zip(axes, pd.concat(by_column).itertuples(), strict=True):
+        _label_groups(ax, names, years)
+        for place in places[unfinished]:
+            ax.axvspan(place - 0.5, place + 0.5, **_UNFINISHED)
+        _draw(ax, [s._replace(table=s.table[s.table["quantity"] == mean.quantity]) for s in series], mean, places)
+        meaning = fit._problem.structure.meanings[mean.family].text
+        title = fill(meaning[:1].upper() + meaning[1:], 100 // n_columns - 6, max_lines=n_columns, placeholder="…")
+        ax.set(xlabel=", ".join(strata.labels), ylabel=c.shortened(mean.quantity, 18))
+        ax.set_title(title, loc="left", fontsize="small", y=1.0)
+    return canvas.finish(f"By {', '.join(strata.labels)}", marks.caption(fit, level, overall=False), legend)
+
+
+def _series(
+    fit: Any, own: pd.DataFrame, level: float, separate: bool | None, forecast: bool
+) -> tuple[list[Series], list[str]]:
+    """What to draw, and the names of the groups."""
+    problem = fit._problem
+    if (separate or forecast) and not e.is_posterior(fit):
+        raise InputError("`separate` and `forecast` need a posterior. Use model.sample().")
+    if separate is None:
+        separate = e.is_posterior(fit) and bool(problem.pooling != "none" or problem.formulas)
+    groups = list(map(problem.strata.label, problem.strata.groups))
+    size = 4.5 if len(groups) > _MANY_GROUPS else 5.5
+    series = [Series(own, "pooled" if separate else "", size=size)]
+    if separate:
+        series.append(Series(_separate(fit, own, level), _SEPARATE, c.YELLOW, "D", size - 1))
+    if forecast:
+        coming, label = _forecast(fit, own, level)
+        return [*series, Series(coming, "forecast", c.GREEN, "^")], [*groups, label]
+    return series, groups
+
+
+def _label_groups(ax: Axes, names: Categories, years: np.ndarray | None) -> None:
+    if years is None:
+        names.put_on(ax)
+        return
+    ax.set_xlim(years.min() - 0.6, years.max() + 0.6)
+    ax.xaxis.set_major_locator(MaxNLocator(int(names.width // 3.2), integer=True, steps=[1, 2, 5, 10]))
+    ax.ticklabel_format(axis="x", useOffset=False, style="plain")
+
+
+def _draw(ax: Axes, series: Sequence[Series], mean: Any, places: np.ndarray) -> None:
+    """Separate estimates can be wild, so their intervals do not set the limits."""
+    values = [each.table["estimate"] if each.label == _SEPARATE else marks.extent(each.table) for each in series]
+    marks.fit_axis(ax.yaxis, mean.scale, np.concatenate(values))
+    if mean.standing == e.ESTIMATED:
+        ax.axhline(mean.estimate, **_MEAN)
+    for each in reversed(series):
+        shift = {"pooled": 0.14, _SEPARATE: -0.14}.get(each.label, 0)
+        marks.draw(ax.yaxis, each, places[each.table["group"]] + shift)
+    own = series[0].table
+    if (own["standing"] == e.MISSING).all():
+        ax.text(0.5, 0.5, own["caveat"].iloc[0], ha="center", color=c.GREY, style="italic", transform=ax.transAxes)
+        ax.set_yticks([])
+    else:
+        marks.say_missing(ax.yaxis, own, places[own["group"]])
+
+
+def _separate(fit: Any, pooled: pd.DataFrame, level: float) -> pd.DataFrame:
+    """Each group fitted alone, with Wald intervals on the log scale for ratios and the logit scale for the rest."""
+    alone = fit.shrinkage(list(pooled["quantity"].unique()))
+    value, sd = alone["separate"].to_numpy(), alone["separate_sd"].to_numpy()
+    reach = np.outer([-1, 1], sd) * NormalDist().inv_cdf((1 + level) / 2)
+    with np.errstate(all="ignore"):
+        by_logit = 1 / (1 + (1 / value - 1) * np.exp(-reach / (value * (1 - value))))
+        scales = [(pooled["scale"] == scale).to_numpy() for scale in ("probability", "ratio")]
+        lower, upper = np.select(scales, [by_logit, value * np.exp(reach / value)], value + reach)
+    notes = alone["note"].str.removeprefix("alone, ").to_numpy()
+    return e.with_standing(pooled.assign(estimate=value, sd=sd, lower=lower, upper=upper, note=notes))
+
+
+def _forecast(fit: Any, pooled: pd.DataFrame, level: float) -> tuple[pd.DataFrame, str]:
+    """The next group's rows, and its name."""
+    strata, table = fit._problem.strata, fit.forecast(list(pooled["quantity"].unique()), level=level)
+    table = table[table["note"].str.startswith(_NEW_GROUP)].reset_index()
+    label = strata.label(table[list(strata.labels)].to_dict("records")[0])
+    notes = table["note"].str.removeprefix(_NEW_GROUP).str.removeprefix("; ")
+    return e.with_standing(table.assign(note=notes, group=len(strata.groups))), label
