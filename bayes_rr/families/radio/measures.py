@@ -102,11 +102,20 @@ def _fates(river: River, flow: _Flow, has_traps: bool) -> dict[Quantity, Any]:
     return {Quantity("fate", (name,)): share for name, share in fates.items()}
 
 
-def _effects(moves: Sequence[Move], values: Values) -> dict[Quantity, np.ndarray]:
+def effect_parameters(moves: Sequence[Move]) -> dict[Quantity, Quantity]:
+    """Each effect, and the transition with a memory that it describes."""
     transitions = dict.fromkeys(move.transition for move in moves)
     return {
-        Quantity(effect, each.labels): values[each.name] / values[Quantity("phi", each.labels).name]
+        Quantity(effect, each.labels): each
         for family, effect in _EFFECTS.items()
         for each in transitions
         if each.family == family
     }
+
+
+def _effects(moves: Sequence[Move], values: Values) -> dict[Quantity, np.ndarray]:
+    effects = {}
+    for effect, transition in effect_parameters(moves).items():
+        without = values[Quantity("phi", transition.labels).name]
+        effects[effect] = values[transition.name] / np.where(without == 0, np.nan, without)
+    return effects

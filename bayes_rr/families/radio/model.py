@@ -21,7 +21,7 @@ from bayes_rr.families.radio.river import CENSORED, FALLBACK, RELEASE, split_his
 from bayes_rr.families.radio.settling import settle_river, settle_traps
 from bayes_rr.families.radio.simplification import ORDERS, simplify_all
 from bayes_rr.families.radio.variants import find_variant
-from bayes_rr.inference.specification import tidy
+from bayes_rr.inference.specification import matches, tidy
 from bayes_rr.inference.structure import Structure
 
 MEMORY_PRIORS = ("shrunk", "independent")
@@ -132,7 +132,7 @@ class RadioTag(Model):
             meanings={**measures.MEANINGS, **parameters.MEANINGS},
             headline=measures.HEADLINE,
             simplexes=parameters.list_simplexes(river, moves, loss_weight),
-            fixed={} if river.onward(river.summit) or _is_named(last, options) else {last: 1.0},
+            fixed={} if river.onward(river.summit) or _is_stated(last, options) else {last: 1.0},
             centres=parameters.memory_centres(listed) if memory_prior == "shrunk" else {},
         )
 
@@ -176,6 +176,11 @@ def _single_spaced(data: Histories) -> Histories:
     )
 
 
-def _is_named(name: str, options: Mapping[str, Any]) -> bool:
-    """Whether the user says what a parameter is, by its full name."""
-    return any(name in tidy(options.get(option)) for option in ("fix", "priors", "equate"))
+def _is_stated(name: str, options: Mapping[str, Any]) -> bool:
+    """Whether the options say what a detection probability is. A prior on its whole family does not."""
+    fix, priors, formulas, equate = (
+        given if isinstance(given := options.get(key), Mapping | list | tuple) else ()
+        for key in ("fix", "priors", "formulas", "equate")
+    )
+    patterns = [*fix, *formulas, *(each for names in equate if isinstance(names, list | tuple) for each in names)]
+    return name in map(tidy, priors) or any(matches(tidy(pattern), name) for pattern in patterns)

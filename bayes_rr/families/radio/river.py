@@ -51,8 +51,9 @@ def split_history(history: str) -> list[str]:
     for step, label in enumerate(labels, 1):
         if not (label in (FALLBACK, CENSORED) or site_of(label) or TRAP.fullmatch(label)):
             raise HistoryError(
-                f"has '{label}' at step {step}, which is no label of a site. Use D1B (base of dam 1), D1T (its top), T1 "
-                "(tributary above it), D1A or D1C (its trap), FB or C; `labels` in read_histories maps receivers to them."
+                f"has '{label}' at step {step}, which is not a known label. Use D1B (base of dam 1), D1T (its top), "
+                "T1 (tributary above it), D1A or D1C (its trap), FB or C. To map receivers to these, give "
+                "read_histories `labels`."
             )
     return labels
 

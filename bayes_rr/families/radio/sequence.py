@@ -10,6 +10,7 @@ from bayes_rr.api.model import as_data
 from bayes_rr.api.result import Result, require_level
 from bayes_rr.errors import BayesRRWarning, InputError, require_choice
 from bayes_rr.families.radio.model import RadioTag
+from bayes_rr.families.radio.river import is_used
 from bayes_rr.families.radio.variants import VARIANTS
 from bayes_rr.inference.posterior import resolve_seed
 
@@ -52,7 +53,8 @@ def radio_sequence(
     DataFrame
         Indexed by `variant` and `dams`. `loglik`, `n_parameters` and `aic` are those of maximum likelihood. Rows with
         the same `data_set` number have identical histories; only they can be compared by likelihood, and `delta_aic`
-        does so. `S_sys` and `mu_R` each have `_sd`, `_lower` and `_upper`. `note` holds what is wrong with a row.
+        does so. `S_sys` and `mu_R` each have `_sd`, `_lower` and `_upper`. `n_simplified` counts the fish whose history
+        was changed, `no_receiver` lists the sites merged away, and `note` holds what is wrong with a row.
     """
     require_choice("method", method, ("nuts", "mle"))
     require_level(level)
@@ -117,7 +119,16 @@ def _row(
         found = fit.summary(name, level=level).iloc[0]  # with groups, their mean comes first
         row |= {name: found["estimate"], **{f"{name}_{part}": found[part] for part in ("sd", "lower", "upper")}}
         notes += [f"{name}: {found['note']}."] if found["note"] else []
-    return {**row, "note": " ".join(notes)}
+    return {**row, **_preparation(model), "note": " ".join(notes)}
+
+
+def _preparation(model: RadioTag) -> dict[str, Any]:
+    river, account = model._river, model._account
+    changed = 0 if account is None else int(account["count"][account["raw"] != account["simplified"]].sum())
+    absent = [
+        site.name for site in sorted(river.no_receiver) if site.dam <= river.dams and is_used(site, river.variant)
+    ]
+    return {"n_simplified": changed, "no_receiver": " ".join(absent)}
 
 
 def _number_data_sets(models: Sequence[RadioTag]) -> list[int]:

@@ -1,6 +1,7 @@
 """The parts of a design that the user may leave to the data: dams, receivers and traps."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 from bayes_rr.data.histories import Histories
 from bayes_rr.errors import InputError, require_choice, require_whole_number
@@ -73,5 +74,5 @@ def settle_traps(data: Histories | None, river: River, given: Sequence[str] | No
     for name in given or ():
         require_choice("site in censoring_sites:", name, entrances)
     if given is None and data is not None:
-        given = [history.split()[-2] for history in _with_fish(data) if history.endswith(f" {CENSORED}")]
+        given = [site for history in _with_fish(data) for site, mark in pairwise(history.split()) if mark == CENSORED]
     return [site for name, site in entrances.items() if given is None or name in given]

@@ -24,7 +24,7 @@ from bayes_rr.inference.observations import HistoryError, convert_histories
 ORDERS = ("visits_first", "fallback_first")
 # Each reason for removing a label: its column in the account, and the words for it.
 REASONS = {
-    "trap": "trap records that add no detection, and records after removal",
+    "trap": "trap records or records after removal",
     "unused": "sites that the model does not use",
     "repeats": "repeated records in one tributary",
     "visits": "tributary visits",
@@ -73,11 +73,14 @@ def simplify_all(data: Histories, river: River, order: str) -> tuple[Histories, 
         account[reason] = raw.map({history: " ".join(done[history].removed.get(reason, ())) for history in done})
         if fish := account["count"][account[reason] != ""].sum():
             notes.append(f"Simplification removed {words} from the histories of {fish:,} fish.")
+    removals = account["count"][account["trap"].str.contains(CENSORED)].sum()
+    if removals and not river.variant.censoring:
+        notes.append(f"{removals:,} fish were removed at traps. Only Model 6 allows for that: here they count as lost.")
     return replace(data, table=data.table.assign(history=account["simplified"])), account, notes
 
 
 def _split(labels: Sequence[str], goes: Iterable[object]) -> Split:
-    kept, gone = [], list[str]()
+    kept, gone = list[str](), list[str]()
     for label, is_gone in zip(labels, goes, strict=True):
         (gone if is_gone else kept).append(label)
     return kept, gone
