@@ -122,10 +122,11 @@ def read_transport_list(source: Source, date_order: str | None = None) -> tuple[
     status = table.frame["status"].str.upper() if "status" in table.frame else pd.Series("T", table.frame.index)
     disposition = status.map({"T": "transported", "S": "sampled", "R": "river", "U": "unknown"})
     faults = table.faults(table.frame["site"] == "", "site", "is empty")
+    tags = clean_tags(table, faults)
     table.refuse(
         faults + (table.faults(disposition.isna(), "status", "is not T, S, R or U") if "status" in table.frame else [])
     )
-    rows = pd.DataFrame({"tag": clean_tags(table), "site": table.frame["site"].str.upper(), "disposition": disposition})
+    rows = pd.DataFrame({"tag": tags, "site": table.frame["site"].str.upper(), "disposition": disposition})
     rows["time"] = (
         read_times(table, ["time"], date_order)["time"] if "time" in table.frame else np.datetime64("NaT", "us")
     )

@@ -1,5 +1,6 @@
 """What every way from detections to histories shares: which fish are in the study, and the audit of each."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,7 +16,7 @@ from bayes_rr.data.options import name_list, name_map
 from bayes_rr.data.sheets import Source, name_key
 from bayes_rr.data.tables import read_table
 from bayes_rr.data.times import read_times, time_option
-from bayes_rr.errors import InputError, suggest
+from bayes_rr.errors import InputError, require_whole_number, suggest
 
 TAG_COLUMNS = DETECTION_COLUMNS["detections"]["tag"]
 _RELEASE_COLUMNS = {
@@ -25,6 +26,7 @@ _RELEASE_COLUMNS = {
     "year": ("year", "migration_year"),
 }
 _EXCLUDE = "exclude"
+YEARS = range(1950, 2150)
 
 
 @dataclass
@@ -116,7 +118,7 @@ class Cohort:
             }
         )
         table = self._table(histories.mask(given, override))[kept].dropna(axis=1, how="all").reset_index(drop=True)
-        if "year" in table and table["year"].dtype == float and (table["year"] % 1 == 0).all():
+        if "year" in table and table["year"].dtype != "str" and (table["year"] % 1 == 0).all():
             table["year"] = table["year"].astype("int64")
         notes = [*self.notes, *self.ledger.notes()]
         if "species" in table and len(species := table["species"].value_counts()) > 1:
@@ -136,6 +138,8 @@ def gather(
     *,
     releases: Source | None = None,
     select: Mapping[str, str | int | Sequence[str | int]] | None = None,
+    year: int | None = None,
+    next_year_from: str | None = None,
     start: object = None,
     end: object = None,
     overrides: Source | Mapping[str, str] | None = None,
@@ -146,6 +150,7 @@ def gather(
     listed = None
     if releases is not None:
         fish, origins, listed = _add_releases(fish, origins, notes, releases, date_order)
+    fish["year"] = _years(fish, year, next_year_from)
     cohort = Cohort(fish, origins, _sorted_reads(detections), notes)
     marked = cohort.having(cohort.is_event("Mark"))
     cohort.has_release_list = listed is not None
@@ -180,8 +185,9 @@ def _add_releases(
     expect = [name for names in _RELEASE_COLUMNS.values() for name in names]
     table = with_roles(read_table(source, expect=expect), _RELEASE_COLUMNS)
     table.require("tag")
-    tags = clean_tags(table).astype("str")
-    table.refuse(table.faults(tags.str.upper().duplicated(), "tag", "is released twice"))
+    faults: list[str] = []
+    tags = clean_tags(table, faults).astype("str")
+    table.refuse(faults + table.faults(tags.str.upper().duplicated(), "tag", "is released twice"))
     listed = table.with_numbers(skip=["tag", "release", "release_time"]).assign(tag=tags)
     if "release_time" in listed:
         listed["release_time"] = read_times(table, ["release_time"], date_order)["release_time"]
@@ -197,6 +203,22 @@ def _add_releases(
         fish[name] = values.fillna(fish[name]) if name == "release_time" else values
     notes += table.notes
     return fish, pd.concat([origins, table.origins[unseen]], ignore_index=True), place >= 0
+
+
+def _years(fish: pd.DataFrame, year: int | None, next_year_from: str | None) -> pd.Series:
+    """Each fish's migration year. It never depends on detections, or fish that were seen would differ from the rest."""
+    released = fish["release_time"].dt
+    if year is not None and next_year_from is not None:
+        raise InputError("Give `year` or `next_year_from`, not both.")
+    if year is not None:
+        return pd.Series(require_whole_number("year", year, YEARS.start, YEARS.stop - 1), fish.index)
+    years = released.year.where(released.year.isin(YEARS))
+    if next_year_from is None:
+        return fish["year"].fillna(years) if "year" in fish and fish["year"].dtype != "str" else fish.get("year", years)
+    parts = re.fullmatch(r"(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01])", str(next_year_from))
+    if not parts:
+        raise InputError(f"`next_year_from` must be a month and day such as '07-01'; got {next_year_from!r}.")
+    return years + (100 * released.month + released.day >= int(parts[1] + parts[2]))
 
 
 def _select(cohort: Cohort, select: Mapping[str, Any] | None) -> None:
@@ -239,8 +261,9 @@ def _read_overrides(cohort: Cohort, overrides: Source | Mapping[str, str] | None
     table = read_table(overrides, expect=["tag", "override"])
     table.require("tag", "override")
     text = table.frame["override"].str.removeprefix("'").str.replace(r"\s+", " ", regex=True)
-    fish, filled = pd.Series(cohort.positions(clean_tags(table))), text != ""
+    faults: list[str] = []
+    fish, filled = pd.Series(cohort.positions(clean_tags(table, faults))), text != ""
     twice = fish.where(filled & (fish >= 0)).duplicated() & filled & (fish >= 0)
-    faults = table.faults(filled & (fish < 0), "tag", "is not in the detections")
+    faults += table.faults(filled & (fish < 0), "tag", "is not in the detections")
     table.refuse(faults + table.faults(twice, "tag", "is overridden twice"))
     return dict(zip(fish[filled], text[filled], strict=True))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from bayes_rr.data.cells import numbers_where_possible, unprotect
+from bayes_rr.data.cells import is_missing, numbers_where_possible, unprotect
 from bayes_rr.data.formats import DETECTION_COLUMNS, detect_common_format
 from bayes_rr.data.histories import Printable
 from bayes_rr.data.options import name_list, name_map
@@ -104,13 +104,13 @@ def with_roles(table: Table, names: Mapping[str, Sequence[str]]) -> Table:
     return table.renamed(found)
 
 
-def clean_tags(table: Table) -> pd.Series:
-    """The `tag` column, refusing tags that are empty or that a spreadsheet has rounded."""
+def clean_tags(table: Table, faults: list[str]) -> pd.Series:
+    """The `tag` column. Tags that are empty, or that a spreadsheet has rounded, are added to `faults`."""
     tags = categories(table.frame["tag"])
     spellings = pd.Series(tags.cat.categories)
-    faults = table.faults(tags == "", "tag", "is empty")
     rounded = tags.isin(spellings[spellings.str.fullmatch(r"\d(?:[.,]\d+)?[Ee]\+\d+")])
-    table.refuse(faults + table.faults(rounded, "tag", "was rounded by a spreadsheet; keep the column as text"))
+    faults += table.faults(tags == "", "tag", "is empty")
+    faults += table.faults(rounded, "tag", "was rounded by a spreadsheet; keep the column as text")
     return _recoded(tags, unprotect(spellings))
 
 
@@ -161,16 +161,19 @@ def _typed_rows(table: Table, format: str, date_order: str | None) -> pd.DataFra
     others = [name for name in cells if name not in ("tag", *_TIME_COLUMNS)]
     if format != "detections":
         others = [name for name in others if name in DETECTION_COLUMNS[format]]
-    cells["tag"] = clean_tags(table)
+    faults: list[str] = []
+    cells["tag"] = clean_tags(table, faults)
     for name in others:
         cells[name] = _tidy(name, categories(cells[name]), format)
     times = read_times(
-        table, [name for name in _TIME_COLUMNS if name in cells], date_order, american=format == "ptagis"
+        table, [name for name in _TIME_COLUMNS if name in cells], date_order, american=format == "ptagis", faults=faults
     )
     rows = pd.DataFrame(
         {"tag": cells["tag"], **times, **cells[sorted(others, key=lambda name: name not in _READ_COLUMNS)]}
     )
-    faults = table.faults((rows["site"] != "") & rows["time"].isna(), "time", "is empty, but the row has a site")
+    undated = (rows["site"] != "") & rows["time"].isna()
+    undated[undated] = is_missing(cells["time"][undated]).to_numpy()
+    faults += table.faults(undated, "time", "is empty, but the row has a site")
     if format != "detections":  # elsewhere such a row records a release
         faults += table.faults((rows["site"] == "") & rows["time"].notna(), "site", "is empty, but the row has a time")
     if "stage" in rows:

@@ -9,11 +9,11 @@ import pandas as pd
 
 from bayes_rr.data import coding, dams
 from bayes_rr.data.antennas import look_up, read_antennas, read_transport_list
-from bayes_rr.data.cohort import Cohort
+from bayes_rr.data.cohort import YEARS, Cohort
 from bayes_rr.data.histories import Histories
 from bayes_rr.data.options import name_list
 from bayes_rr.data.sheets import Source
-from bayes_rr.data.stages import assign_years, mark_adults, mark_ladders
+from bayes_rr.data.stages import mark_adults, mark_ladders
 from bayes_rr.errors import InputError, require_choice
 
 type SiteCodes = dict[str, tuple[str, ...]]
@@ -35,8 +35,6 @@ def passage_histories(
     unknown_disposition: str = "censor",
     after_transport: str = "censor",
     stage_rule: str | int | None = None,
-    year: int | None = None,
-    next_year_from: str | None = None,
     date_order: str | None = None,
 ) -> Histories:
     """Life-cycle histories over juvenile and adult sites, or juvenile CJS histories over `sites`."""
@@ -50,8 +48,8 @@ def passage_histories(
     juvenile = dams.codes_of(juvenile_names or cjs_names, "juvenile", table, seen)
     adult = dams.codes_of(adult_names, "adult", table, seen)
     antenna_table = None if antennas is None else read_antennas(antennas, date_order)
-    cohort.warn_if_unseen_fish_are_missing()
-    assign_years(cohort, year, next_year_from, required=bool(adult))
+
+    _check_releases(cohort, needs_years=bool(adult))
     cohort.keep_reads(~cohort.is_event("Mark", "Mark Duplicate"))
     mark_ladders(cohort, table, antenna_table)
     mark_adults(cohort, stage_rule)
@@ -69,6 +67,23 @@ def passage_histories(
         pattern = f"1[012]{{{len(juvenile)}}}"
         return cohort.finish(histories, {"sites": ["release", *juvenile]}, pattern, f"a history such as {histories[0]}")
     return _life_cycle(cohort, codes, juvenile, adult, after_transport)
+
+
+def _check_releases(cohort: Cohort, needs_years: bool) -> None:
+    fish = cohort.fish
+    years = pd.to_numeric(fish["year"], errors="coerce")
+    if (unknown := ~years.isin(YEARS) & (needs_years | fish["year"].notna()) & ~cohort.excluded).any():
+        raise InputError(
+            f"{unknown.sum():,} fish (first: tag {fish['tag'][unknown].iloc[0]}) have no usable release date or year, "
+            "which their stage and age depend on. Give `year`, or their release times in `releases`."
+        )
+    fish["year"] = years
+    cohort.warn_if_unseen_fish_are_missing()
+    if "release_site" in fish and (places := fish["release_site"][~cohort.excluded].nunique()) > 1:
+        cohort.notes.append(
+            f"Caution: fish from {places} release sites are all taken as released above the first site. "
+            "Choose one with `select`, or model them with by = 'release_site'."
+        )
 
 
 def _life_cycle(

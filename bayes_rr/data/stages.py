@@ -1,6 +1,5 @@
-"""Each fish's migration year, and whether it was a juvenile or an adult at each read."""
+"""Whether a fish was a juvenile or an adult at each read."""
 
-import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -10,32 +9,6 @@ from bayes_rr.data.antennas import look_up
 from bayes_rr.data.cohort import Cohort
 from bayes_rr.data.dams import Site
 from bayes_rr.errors import InputError, require_choice, require_whole_number
-
-_YEARS = (1950, 2150)
-
-
-def assign_years(cohort: Cohort, year: int | None, next_year_from: str | None, required: bool) -> None:
-    """Set each fish's `year`. It never depends on detections, or fish that were seen would differ from the rest."""
-    fish, released = cohort.fish, cohort.fish["release_time"]
-    if year is not None and next_year_from is not None:
-        raise InputError("Give `year` or `next_year_from`, not both.")
-    if year is not None:
-        fish["year"] = require_whole_number("year", year, *_YEARS)
-    elif next_year_from is not None:
-        parts = re.fullmatch(r"(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01])", str(next_year_from))
-        if not parts:
-            raise InputError(f"`next_year_from` must be a month and day such as '07-01'; got {next_year_from!r}.")
-        fish["year"] = released.dt.year + (100 * released.dt.month + released.dt.day >= int(parts[1] + parts[2]))
-    elif "year" in fish:
-        fish["year"] = pd.to_numeric(fish["year"], errors="coerce").fillna(released.dt.year)
-    else:
-        fish["year"] = released.dt.year
-    fish["year"] = fish["year"].where(fish["year"].isin(range(*_YEARS)))
-    if required and (unknown := fish["year"].isna() & ~cohort.excluded).any():
-        raise InputError(
-            f"{unknown.sum():,} fish (first: tag {fish['tag'][unknown].iloc[0]}) have no release date or year, "
-            "so their age at return cannot be found. Give `year`, or their release times in `releases`."
-        )
 
 
 def mark_ladders(cohort: Cohort, sites: Mapping[str, Site], antennas: pd.DataFrame | None) -> None:

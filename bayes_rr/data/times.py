@@ -47,9 +47,14 @@ class _Pieces:
 
 
 def read_times(
-    table: Table, columns: Sequence[str], date_order: str | None = None, *, american: bool = False
+    table: Table,
+    columns: Sequence[str],
+    date_order: str | None = None,
+    *,
+    american: bool = False,
+    faults: list[str] | None = None,
 ) -> dict[str, pd.Series]:
-    """Columns of a table as times, NaT where a cell is empty. Unreadable cells are refused.
+    """Columns of a table as times, NaT where a cell is empty. Unreadable cells are refused, or join `faults`.
 
     Any date past the 12th settles the order of day and month for all the columns. Failing that, `date_order` must,
     unless the format is `american` by definition and the dates are still spelt as it writes them.
@@ -58,11 +63,12 @@ def read_times(
     dates = [date for each in pieces.values() for date in each.dates]
     day_first = _is_day_first(dates, table.name, date_order, american and table.delimiter != ";")
     times = {column: pd.Series(each.times(day_first)) for column, each in pieces.items()}
-    faults = []
+    found = [] if faults is None else faults
     for column, each in pieces.items():
         unread = times[column].isna() & each.given()
-        faults += table.faults(unread, column, "is not a date and time such as 2021-05-17 14:30")
-    table.refuse(faults)
+        found += table.faults(unread, column, "is not a date and time such as 2021-05-17 14:30")
+    if faults is None:
+        table.refuse(found)
     return times
 
 

@@ -84,6 +84,13 @@ def test_a_column_map_reads_any_table():
     assert histories(read_histories(frame, columns=columns, labels=["TOP"])) == ["R TOP TOP", "R"]
 
 
+def test_all_faults_of_a_table_are_named_at_once():
+    frame = pd.DataFrame({"tag": ["", "a", "a", "a"], "time": ["2020-05-01", "soon", "", "2020-05-02"], "site": "G"})
+    with pytest.raises(InputError) as error:
+        read_histories(frame)
+    assert [fault.split(":")[0] for fault in error.value.faults] == [f"DataFrame, row {row}" for row in (1, 2, 3)]
+
+
 def test_single_letters_in_two_cases_are_two_gates():
     frame = RECORDS.head(2).assign(receiver=["a", "A"])
     assert histories(read_histories(frame)) == ["R a A"]

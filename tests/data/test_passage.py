@@ -116,6 +116,14 @@ def test_the_year_of_fish_tagged_in_autumn():
         assert (histories(data)[0], data.table["year"].tolist()) == ("1000B0", [2020, 2020])
 
 
+def test_a_year_can_be_selected_and_mixed_releases_are_reported():
+    rows = pd.concat([export("GRS 2020-05-01"), export("", marked="2020-09-01").assign(**{"Tag Code": "G"})])
+    rows["Release Site Code"] = ["UP", "UP", "DOWN"]
+    assert "2 release sites" in said(read_histories(rows, sites=["LGR"]))
+    data = read_histories(rows, sites=["LGR"], next_year_from="07-01", select={"year": 2021})
+    assert (data.table["tag"].tolist(), "Caution" in said(data)) == (["G"], False)
+
+
 def test_a_transport_list_alone_and_beside_antennas():
     listed = pd.DataFrame(
         {"tag_id": ["f0", "F1", "F9"], "proj": ["LWG", "LGS", "LMN"], "trans_status": ["T", "S", "T"]}

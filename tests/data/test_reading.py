@@ -102,7 +102,7 @@ def test_several_files_are_one_data_set(save):
         ("history,count\n101,0\n", {}, "no fish"),
         ("a,b\n1,0\n1,1\n", {}, "format = 'wide'"),
         (PTAGIS, {}, "raw detections"),
-        (PTAGIS, {"labels": True, "year": 2020}, "does not apply to label histories"),
+        (PTAGIS, {"labels": True, "stage_rule": 400}, "does not apply to label histories"),
         (SITE_FILE, {}, "Give it as `antennas`"),
     ],
 )
