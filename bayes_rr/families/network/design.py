@@ -2,13 +2,14 @@
 
 import heapq
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
 from bayes_rr.api.options import name_list
-from bayes_rr.errors import InputError, suggest
+from bayes_rr.errors import InputError, require_choice, suggest
 
 MAX_SITES = 1_000
 MAX_REACHES = 5_000
@@ -66,6 +67,10 @@ class Design:
         entered = {gate for _, gate in self.reaches}
         return [site for site in self.exits if site in entered]
 
+    @property
+    def last_gates(self) -> list[str]:
+        return [gate for gate in self.gates if not self.exits[gate]]
+
     @cached_property
     def sources(self) -> list[str]:
         """The releases that are not also gates."""
@@ -88,7 +93,24 @@ class Design:
     def parameter(self, site: str, gate: str) -> str:
         return f"{self.family(gate)}[{site},{gate}]"
 
-    def fork(self, site: str) -> Fork:
+    def drawn_between(self, site: str, gate: str) -> list[Reach]:
+        """The drawn edges that one reach stands for."""
+        edges = ((each, exit) for each in (site, *self._unwatched_below(site)) for exit in self.drawn[each])
+        return [(a, b) for a, b in edges if b == gate or (b in self.no_receiver and gate in self.next_gates[b])]
+
+    def forks(self, equal_survival: Any) -> dict[str, Fork]:
+        """The forks that are named or, for True, all those that give a route choice."""
+        forks = {}
+        if not isinstance(equal_survival, bool):
+            for site in name_list("equal_survival", equal_survival):
+                require_choice("site in `equal_survival`:", site, self.drawn)
+                forks[site] = self._fork(site)
+        for site in self.exits if equal_survival is True else ():
+            with suppress(InputError):
+                forks[site] = self._fork(site)
+        return forks
+
+    def _fork(self, site: str) -> Fork:
         """The fork at or just below a site. Raises `InputError` if equal survival would not give its route choice."""
         origins = [site] if site in self.exits else [s for s in self.exits if site in self._unwatched_below(s)]
         arms = self.next_gates[site]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_rr.data.histories import Histories
 from bayes_rr.errors import suggest
-from bayes_rr.families.network.design import LINES, REMOVED, Design
+from bayes_rr.families.network.design import LINES, REMOVED, Design, Reach
 from bayes_rr.families.network.multistate import Grid
 from bayes_rr.inference.observations import HistoryError, convert_histories
 
@@ -20,6 +20,7 @@ RULES = {
     "refuse": "",
 }
 _NAMED = 8
+_MANY_CROSSINGS = 0.05  # of the fish
 
 
 class Visit(NamedTuple):
@@ -39,6 +40,7 @@ class Passage(NamedTuple):
     visits: list[Visit]
     removed: bool
     turn: str = ""  # the first step that went against the design
+    crossed: bool = False  # whether any such step was to another branch
     repeated: bool = False
     pooled: bool = False
 
@@ -62,7 +64,7 @@ class Reader:
         if not reads or reads[0].site not in self._design.releases:
             raise HistoryError(f"does not start with a release. Start it with {_some(self._design.releases, 'or')}.")
         dual = self._design.dual_arrays
-        kept, turn, repeated = self._follow([Visit(r.site, r.lines if r.site in dual else "") for r in reads], rule)
+        kept, turns, repeated = self._follow([Visit(r.site, r.lines if r.site in dual else "") for r in reads], rule)
         if unlined := [visit.site for visit in kept[1:] if visit.site in dual and not visit.lines]:
             site = unlined[0]
             raise HistoryError(f"does not say which line of {site} saw the fish. Use {site}:a, {site}:b or {site}:ab.")
@@ -70,7 +72,9 @@ class Reader:
             where = "at its release" if len(reads) == 1 else "at a site off the route that it keeps"
             raise HistoryError(f"has the fish removed {where}. Correct the history, or leave the fish out.")
         pooled = any(read.lines and read.site not in dual for read in reads)
-        return Passage(kept, removed and bool(self._design.exits[kept[-1].site]), turn, repeated, pooled)
+        turn = " to ".join(turns[0]) if turns else ""
+        crossed = any(site not in self._design.below[other] for site, other in turns)
+        return Passage(kept, removed and bool(self._design.exits[kept[-1].site]), turn, crossed, repeated, pooled)
 
     def spell(self, labels: Sequence[str], removed: bool) -> str:
         if self._grid and not removed and not self._design.dual_arrays:
@@ -86,8 +90,8 @@ class Reader:
             raise HistoryError(f"has a detection at {word}, which is in `no_receiver`. Correct one or the other.")
         raise HistoryError(f"has '{word}', which is not a site of the design. {suggest(word, self._design.exits)}")
 
-    def _follow(self, reads: Sequence[Visit], rule: str) -> tuple[list[Visit], str, bool]:
-        below, kept, turn, repeated = self._design.below, [Visit(reads[0].site)], "", False
+    def _follow(self, reads: Sequence[Visit], rule: str) -> tuple[list[Visit], list[Reach], bool]:
+        below, kept, turns, repeated = self._design.below, [Visit(reads[0].site)], [], False
         for read in reads[1:]:
             here = kept[-1]
             if read.site == here.site:
@@ -101,10 +105,10 @@ class Reader:
                     "history, or fit it with doubling_back='last'."
                 )
             else:
-                turn = turn or f"{here.site} to {read.site}"
+                turns.append((here.site, read.site))
                 if rule == "last" and here.site not in below[read.site] and read.site in below[kept[0].site]:
                     kept = [*(visit for visit in kept if read.site in below[visit.site]), read]
-        return kept, turn, repeated
+        return kept, turns, repeated
 
 
 class Prepared(NamedTuple):
@@ -145,6 +149,12 @@ def _changes(passages: Mapping[str, Passage], fish: Mapping[str, int], rule: str
             f"{turns.total():,} of {sum(fish.values()):,} fish doubled back, most often from {commonest}. Detections "
             f"back along the way are left out, and {RULES[rule]}. If such a step is a real route, add its edge. "
             "`doubled_back` lists the fish."
+        )
+    crossed = sum(fish[raw] for raw, passage in passages.items() if passage.crossed)
+    if crossed > _MANY_CROSSINGS * sum(fish.values()):
+        notes.append(
+            f"Caution: {crossed:,} fish were seen on two branches that the design does not join, and each keeps only "
+            "one. If an edge is missing, the estimates are wrong. Look at `doubled_back`."
         )
     if repeated := sum(fish[raw] for raw, passage in passages.items() if passage.repeated):
         notes.append(f"{repeated:,} fish were detected at one site several times running, which counts as once.")

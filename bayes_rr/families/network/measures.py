@@ -19,6 +19,7 @@ _MEANINGS = {
     "S_from": Meaning("probability", "reaching one or other of the next gates from a fork"),
     "S_occasion": Meaning("probability", "survival from the occasion before to this one, over all states"),
     "psi": Meaning("probability", "route choice at a fork, if survival is equal on its arms"),
+    "p_dual": Meaning("probability", "detection on either line of a dual array"),
 }
 _TAKEN = (*_MEANINGS, "phi", "lambda", "p", "c", "beta", "sd", "typical", "latent", "chain", "draw", "m_array")
 _KEYS = ("from", "to", "via", "avoid", "given", "route")
@@ -103,7 +104,7 @@ class Measures:
         found |= dict(sorted([*defaults, *choices.items()], key=lambda item: list(_MEANINGS).index(item[0].family)))
         for gate in filter(design.dual_arrays.__contains__, design.gates):
             first, second = (values[f"p[{gate},{line}]"] for line in LINES)
-            found[Quantity("p", (gate,))] = 1 - (1 - first) * (1 - second)
+            found[Quantity("p_dual", (gate,))] = 1 - (1 - first) * (1 - second)
         return found
 
     def _from_release(self, source: str, weights: Weights) -> Iterator[tuple[Quantity, np.ndarray]]:

@@ -2,8 +2,9 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from typing import Any, Self, Unpack
+
+import pandas as pd
 
 from bayes_rr.api.fit import Fit
 from bayes_rr.api.mle_fit import MLEFit
@@ -11,11 +12,11 @@ from bayes_rr.api.model import NO_FISH, Data, Model, as_data
 from bayes_rr.api.options import Options, name_list
 from bayes_rr.data.histories import Histories
 from bayes_rr.errors import InputError, require_choice
-from bayes_rr.families.network.design import Design, Fork, edge_list, make_design
+from bayes_rr.families.network.design import Design, edge_list, make_design
 from bayes_rr.families.network.design_files import read_design
 from bayes_rr.families.network.histories import RULES, Reader, prepare
 from bayes_rr.families.network.measures import Measures
-from bayes_rr.families.network.multistate import NOT_SURVEYED, UNSEEN, Grid
+from bayes_rr.families.network.multistate import NOT_SURVEYED, UNSEEN, Grid, site_name, state_list
 from bayes_rr.families.network.structure import build_structure, removed_at, returned_at
 from bayes_rr.inference.observations import HistoryError
 from bayes_rr.inference.specification import require_table
@@ -99,19 +100,19 @@ class Network(Model):
         keys, notes = design_keys(design, keywords)
         rule = keys.get("doubling_back", "last")
         require_choice("`doubling_back` rule", rule, RULES)
-        self._river, grid, settled = _lay_out(keys, source or NO_FISH)
+        self._river, grid = _lay_out(keys)
         self._reader = Reader(self._river, grid)
         prepared = prepare(source or NO_FISH, self._river, self._reader, rule)
         self.doubled_back = prepared.doubled_back
-        self._censoring = settled["censoring_sites"] = _censoring(self._river, keys, prepared.removal_sites)
-        derived = Measures(self._river, _forks(self._river, keys.get("equal_survival", False)), keys.get("measures"))
+        self._censoring = _censoring(self._river, keys, prepared.removal_sites)
+        derived = Measures(self._river, self._river.forks(keys.get("equal_survival", False)), keys.get("measures"))
         self._set_up(
             build_structure(self._river, self._censoring, derived),
             source,
             keys,
             options,
             histories=prepared.histories,
-            settled_design={**keys, **settled},
+            settled_design={**keys, "censoring_sites": self._censoring},
             notes=[*notes, *prepared.notes, *derived.notes],
         )
 
@@ -139,6 +140,8 @@ class Network(Model):
             routes = source.table["history"].str.replace(" ", "")
             states = sorted(set("".join(routes.unique())) - {UNSEEN, NOT_SURVEYED}) if states is None else states
             occasions = int(routes.str.len().mode().max()) if occasions is None else occasions
+            if arguments.get("releases") is None:
+                arguments["absent"] = _with_empty_starts(arguments.get("absent") or [], states, routes)
         return cls(source, states=states, occasions=occasions, **arguments)
 
     @staticmethod
@@ -206,31 +209,21 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else sorted(value) if isinstance(value, set) else list(value)
 
 
-def _lay_out(keys: Mapping[str, Any], data: Histories) -> tuple[Design, Grid | None, dict[str, Any]]:
-    """The design, its grid if it is multistate, and the arguments that the data settled."""
-    if not keys.keys() & {"states", "occasions", "absent"}:
-        if "edges" not in keys:
-            raise InputError('A network needs `edges`, as in [["R", "A1"], ["A1", "G"]], or `states` and `occasions`.')
-        return make_design(keys["edges"], keys), None, {}
-    grid, absent = Grid.of(keys), name_list("absent", keys.get("absent", []))
-    if not grid.release and (starts := _starts(grid, data)):
-        # Nothing leads to the first occasion, so a state in which no fish was released there is empty by design.
-        first = min(grid.places[site].occasion for site in starts)
-        empty = [site for site, place in grid.places.items() if place.occasion <= first and site not in starts]
-        absent = list(dict.fromkeys([*absent, *empty]))
-        keys = {
-            **keys,
-            "no_receiver": [s for s in name_list("no_receiver", keys.get("no_receiver", [])) if s not in empty],
-        }
-    return grid.design(absent, keys), grid, {"absent": absent, "no_receiver": keys.get("no_receiver")}
+def _lay_out(keys: Mapping[str, Any]) -> tuple[Design, Grid | None]:
+    """The design, and its grid if it is multistate."""
+    if keys.keys() & {"states", "occasions", "absent"}:
+        grid = Grid.of(keys)
+        return grid.design(name_list("absent", keys.get("absent", [])), keys), grid
+    if "edges" not in keys:
+        raise InputError('A network needs `edges`, as in [["R", "A1"], ["A1", "G"]], or `states` and `occasions`.')
+    return make_design(keys["edges"], keys), None
 
 
-def _starts(grid: Grid, data: Histories) -> set[str]:
-    starts = set()
-    for words in filter(None, map(str.split, data.table["history"].unique())):
-        with suppress(HistoryError):  # it is reported, with its row, when the histories are read
-            starts.add(grid.labels("".join(words))[0] if grid.is_route(words) else words[0])
-    return starts & grid.places.keys()
+def _with_empty_starts(absent: Any, states: Any, routes: pd.Series) -> list[str]:
+    """`absent`, and the states in which no fish was released on the first occasion: nothing else leads to them."""
+    starts = set(routes.str[:1])
+    empty = [site_name(state, 1) for state in state_list(states) if state not in starts]
+    return list(dict.fromkeys([*name_list("absent", absent), *empty]))
 
 
 def _censoring(design: Design, keys: Mapping[str, Any], shown: set[str]) -> list[str]:
@@ -239,15 +232,3 @@ def _censoring(design: Design, keys: Mapping[str, Any], shown: set[str]) -> list
     for site in named:
         require_choice("gate with an exit, in `censoring_sites`:", site, possible)
     return [gate for gate in possible if gate in named]
-
-
-def _forks(design: Design, given: Any) -> dict[str, Fork]:
-    forks = {}
-    if not isinstance(given, bool):
-        for site in name_list("equal_survival", given):
-            require_choice("site in `equal_survival`:", site, design.drawn)
-            forks[site] = design.fork(site)
-    for site in design.exits if given is True else ():
-        with suppress(InputError):
-            forks[site] = design.fork(site)
-    return forks

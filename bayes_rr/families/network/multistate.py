@@ -27,9 +27,7 @@ class Grid:
     def of(cls, keys: Mapping[str, Any]) -> "Grid":
         if "edges" in keys or not {"states", "occasions"} <= keys.keys():
             raise InputError("A multistate design takes both `states` and `occasions`, and no `edges`.")
-        states = name_list("states", list(keys["states"]) if isinstance(keys["states"], str) else keys["states"])
-        if not states or not all(re.fullmatch("[A-Za-z1-9]", state) for state in states):
-            raise InputError(f"Each of `states` must be one letter, or one digit other than 0; got {states!r}.")
+        states = state_list(keys["states"])
         releases = name_list("releases", keys.get("releases", []))
         occasions = require_whole_number("occasions", keys["occasions"], 2 - bool(releases), MAX_SITES // len(states))
         grid = cls(tuple(states), occasions, releases[0] if releases else None)
@@ -82,6 +80,13 @@ class Grid:
     def route(self, sites: Sequence[str]) -> str:
         states = {self.places[site].occasion: self.places[site].state for site in sites if site != self.release}
         return "".join(states.get(occasion + 1, UNSEEN) for occasion in range(self.occasions))
+
+
+def state_list(given: Any) -> list[str]:
+    states = name_list("states", list(given) if isinstance(given, str) else given)
+    if not states or not all(re.fullmatch("[A-Za-z1-9]", state) for state in states):
+        raise InputError(f"Each of `states` must be one letter, or one digit other than 0; got {states!r}.")
+    return states
 
 
 def site_name(state: str, occasion: int) -> str:

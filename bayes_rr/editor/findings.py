@@ -1,0 +1,50 @@
+"""What the editor says of a drawing: what is wrong with it, or else what it can estimate."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from bayes_rr.api.estimability import estimability
+from bayes_rr.editor.drawing import Drawing
+from bayes_rr.errors import InputError
+from bayes_rr.families.network import Network
+
+_SETTINGS = ("fix", "equate", "sum_to_one", "formulas")
+
+
+def judge(drawing: Drawing, study: Mapping[str, Any]) -> dict[str, Any]:
+    """`study` holds the rest of the study file, whose constraints and measures count too. Its data do not."""
+    if not drawing.edges:
+        return {"problems": ["Place a release and a gate, and connect them."]}
+    if drawing.unconnected:
+        return {"problems": [f"{name} is not connected yet." for name in drawing.unconnected]}
+    try:
+        model = Network(None, drawing.keys)
+    except InputError as error:
+        return {"problems": error.faults or [str(error)]}
+    settings, cautions = {key: study[key] for key in _SETTINGS if key in study}, []
+    if "measures" in study.get("design", {}):
+        settings["measures"] = study["design"]["measures"]
+    try:
+        model = model.replace(**settings) if settings else model
+    except InputError as error:
+        cautions = [f"Judged without the study's {', '.join(settings)}. {error}"]
+    found, river = estimability(model), model._river
+    unknown, meanings = {*found.parameters, *found.measures}, model._structure.meanings
+    weak = [p for p in model._structure.parameters if p.name in unknown]
+    weak_reaches = [p.labels for p in weak if p.family in ("phi", "lambda")]
+    return {
+        "problems": [],
+        "cautions": cautions,
+        "free": found.n_free,
+        "rank": found.rank,
+        "histories": f"{sum(map(model._structure.graph.count_histories, river.releases)):,}",
+        "combinations": found.combinations,
+        "quantities": [
+            {"name": name, "role": role, "status": status, "meaning": meanings[family].text}
+            for name, role, status in found.table[["role", "status"]].itertuples()
+            if (family := name.partition("[")[0]) in meanings
+        ],
+        "weakSites": [p.labels[0] for p in weak if p.family in ("p", "c")],
+        "weakEdges": [edge for site, gate in weak_reaches for edge in river.drawn_between(site, gate)],
+        "lastGates": list(filter(river.hides_detection, river.gates)),
+    }
