@@ -134,6 +134,7 @@ class RadioTag(Model):
             simplexes=parameters.list_simplexes(river, moves, loss_weight),
             fixed={} if river.onward(river.summit) or _is_stated(last, options) else {last: 1.0},
             centres=parameters.memory_centres(listed) if memory_prior == "shrunk" else {},
+            rests_on={effect.name: cause.name for effect, cause in measures.effect_parameters(moves).items()},
         )
 
     def _read(self, history: str) -> tuple[str, Sequence[str]]:

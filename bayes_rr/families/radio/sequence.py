@@ -112,7 +112,8 @@ def _row(
         raise KeyboardInterrupt
     row = {"variant": model._river.variant.name, "dams": model._river.dams}
     row |= {"loglik": mle.loglik, "n_parameters": mle.n_parameters, "aic": mle.aic}
-    notes = [] if fit is mle else list(fit.warnings)
+    # Maximum likelihood warns of every parameter without an estimate; here only the two measures matter.
+    notes = [text for text in fit.warnings if text not in mle._find_warnings()]
     if not mle._run_record()["converged"]:
         notes.append("The search for the maximum likelihood did not settle.")
     for name in _MEASURES:

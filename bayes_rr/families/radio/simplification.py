@@ -75,7 +75,7 @@ def simplify_all(data: Histories, river: River, order: str) -> tuple[Histories, 
             notes.append(f"Simplification removed {words} from the histories of {fish:,} fish.")
     removals = account["count"][account["trap"].str.contains(CENSORED)].sum()
     if removals and not river.variant.censoring:
-        notes.append(f"{removals:,} fish were removed at traps. Only Model 6 allows for that: here they count as lost.")
+        notes.append(f"Caution: {removals:,} fish were removed at traps, and count as lost. Model 6 allows for that.")
     return replace(data, table=data.table.assign(history=account["simplified"])), account, notes
 
 

@@ -33,6 +33,8 @@ def test_one_set_of_raw_histories_feeds_every_variant(raw):
     assert sharing == [["3a", "3b"], ["5a", "5b", "5c"]]
     assert table["delta_aic"].dropna().index.tolist() == ["3a", "3b", "5a", "5b", "5c"]
     assert table.at["5a", "n_simplified"] == 6 + 4 + 5
+    assert "5 fish were removed at traps" in table.at["5a", "note"]
+    assert "removed" not in table.at["6", "note"]
     alone = rr.RadioTag(raw, "2", simplify=True).mle()
     assert table.at["2", "loglik"] == pytest.approx(alone.loglik)
     assert table.loc["2", ["mu_R", "mu_R_sd", "mu_R_lower", "mu_R_upper"]].tolist() == pytest.approx(
