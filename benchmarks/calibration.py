@@ -35,6 +35,10 @@ def network():
     return rr.Network(None, edges=edges, dual_arrays=["G"], censoring_sites=["B1"]), 2000
 
 
+def chain():
+    return rr.CJS(None, ["R", "A", "B", "C"]), 300
+
+
 def pooled():
     """Four years. The priors keep transport likely in each, since a year without it has fewer parameters."""
     years = pd.DataFrame({"history": "30000", "count": 3000, "year": range(2001, 2005)})
@@ -57,6 +61,7 @@ CASES = {
     "lifecycle": (life_cycle, None),
     "radio_5b": (radio, None),
     "network": (network, None),
+    "cjs": (chain, None),
     "pooled": (pooled, None),
     "wrong_removals_ignored": (life_cycle, removals_ignored),
     "wrong_counted_twice": (life_cycle, counted_twice),

@@ -1,6 +1,6 @@
-"""How often `fit.check()` fails data from the model (size), and data with a known fault (power).
+"""How often `fit.check()` fails data from the model (size), and data with a known fault (power); and LOO's choices.
 
-python benchmarks/check_power.py [--runs 200] [CASE ...]
+python benchmarks/check_power.py [--runs 100] [CASE ...]
 """
 
 import argparse
@@ -17,6 +17,7 @@ import bayes_rr as rr
 DAMS = {"juvenile_sites": ["LGR", "LGO", "LMO", "MCN", "BON"], "adult_sites": ["BON", "LGR"], "ages": 2}
 N_JUVENILE, SMOLTS = 5, 50_000
 TRUTH = {"S": 0.88, "p": 0.3, "t": 0.4, "ocean[1]": 0.01, "ocean[2]": 0.03, "R": 1.5, "p_adult": 0.9, "lambda": 0.85}
+AT_THE_LAST_DAM = (("totals",), ("At LGR (adult) in group", "transport_effect_to"))
 CHAIN = ["release", "A", "B", "C", "D", "E", "F"]
 
 
@@ -85,12 +86,12 @@ def delayed_mortality_at_one_dam(seed, chance=0.5):
     return with_deaths(seed, lambda history: [(chance, N_JUVENILE)] * (2 in bypasses(history)))
 
 
-def immediate_mortality(seed, chance=0.25):
-    """The same deaths, just below each dam. No test can see these: they give the same data as other S and p."""
+def immediate_mortality(seed, chance=0.1):
+    """Deaths just below each dam. They give the same data as other S and p would, until that needs an S above 1."""
     return with_deaths(seed, lambda history: [(chance, at + 1) for at in bypasses(history)])
 
 
-def transport_effect(seed, survival=0.7):
+def transport_effect(seed, survival=0.6):
     design = life_cycle(transport_effect_to="LGR")
     return life_cycle(design.simulate({**TRUTH, "lambda[*,T]": survival}, released=SMOLTS, seed=seed))
 
@@ -113,7 +114,8 @@ CASES = {
     "delayed_mortality": (delayed_mortality, (("test2", "test3"), ("delayed mortality",))),
     "delayed_mortality_at_one_dam": (delayed_mortality_at_one_dam, (("test2",), ("seen at LMO", "delayed mortality"))),
     "immediate_mortality": (immediate_mortality, None),
-    "transport_effect": (transport_effect, (("totals",), ("At LGR (adult) in group", "transport_effect_to"))),
+    "transport_effect": (transport_effect, AT_THE_LAST_DAM),
+    "transport_effect_small": (lambda seed: transport_effect(seed, 0.7), AT_THE_LAST_DAM),
 }
 
 
@@ -121,25 +123,51 @@ def points_at_fault(checks, names, words):
     return any(checks[name].verdict == "fail" and all(word in checks[name].detail for word in words) for name in names)
 
 
+def loo_winner(seed, second_survival):
+    """Whether LOO prefers two years to share their parameters ("complete" pooling) or not ("none")."""
+    design = rr.CJS(None, CHAIN[:4])
+    years = [
+        design.simulate({"S": survival, "p": 0.5}, released=1500, seed=2 * seed + year).table.assign(year=year)
+        for year, survival in enumerate((0.8, second_survival))
+    ]
+    models = {name: design.replace(data=pd.concat(years), by="year", pooling=name) for name in ("none", "complete")}
+    return rr.compare(
+        {name: m.sample(250, tune=150, chains=2, cores=1, seed=seed) for name, m in models.items()}
+    ).index[0]
+
+
+def report_loo(runs):
+    for survival, generating in ((0.8, "complete"), (0.7, "none")):
+        wins = sum(loo_winner(seed, survival) == generating for seed in range(runs))
+        print(f"loo: picks the generating model (pooling {generating}) in {wins} of {runs} runs", flush=True)
+
+
+def report_checks(name, runs):
+    (make, fault), failed, tally, started = CASES[name], Counter(), Counter(), time.process_time()
+    for seed in range(runs):
+        model = make(seed)
+        checks = (model.mle() if name.endswith("mle") else model.sample(500, chains=2, cores=1, seed=seed)).check()
+        failed.update(check.name for check in checks.values() if check.verdict == "fail")
+        tally.update(any=checks.verdict == "fail", named=bool(fault) and points_at_fault(checks, *fault))
+    named = f", {tally['named']:d} name the fault" if fault else ""
+    print(
+        f"{name}: {tally['any']:d} of {runs} runs fail{named}; by check {dict(failed)}; "
+        f"{time.process_time() - started:.0f} CPU seconds",
+        flush=True,
+    )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("cases", nargs="*", choices=list(CASES))
-    parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("cases", nargs="*", choices=[*CASES, "loo"])
+    parser.add_argument("--runs", type=int, default=100)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", rr.BayesRRWarning)
-    for name in arguments.cases or CASES:
-        (make, fault), failed, tally, started = CASES[name], Counter(), Counter(), time.process_time()
-        for seed in range(arguments.runs):
-            model = make(seed)
-            checks = (model.mle() if name.endswith("mle") else model.sample(500, chains=2, cores=1, seed=seed)).check()
-            failed.update(check.name for check in checks.values() if check.verdict == "fail")
-            tally.update(any=checks.verdict == "fail", named=bool(fault) and points_at_fault(checks, *fault))
-        named = f", {tally['named']} name the fault" if fault else ""
-        print(
-            f"{name}: {tally['any']:d} of {arguments.runs} runs fail{named}; by check {dict(failed)}; "
-            f"{time.process_time() - started:.0f} CPU seconds",
-            flush=True,
-        )
+    for name in arguments.cases or [*CASES, "loo"]:
+        if name == "loo":
+            report_loo(arguments.runs)
+        else:
+            report_checks(name, arguments.runs)
 
 
 if __name__ == "__main__":

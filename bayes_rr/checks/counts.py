@@ -73,12 +73,14 @@ class Counts:
         The fit has moved towards these very counts, so a gap's variance is the count's less the expected count's.
         Bayesian p-values add the two instead, and so miss much.
         """
-        parts = pd.DataFrame({"key": keys, "block": self.block, "expected": self.expected, "fish": self.released})
-        parts = parts[keys >= 0].groupby(["key", "block"]).agg({"expected": "sum", "fish": "first"})
-        share = (parts["expected"] / parts["fish"]).clip(0, 1)
-        variances = parts["expected"] * (1 - share)
-        variance = variances.groupby("key").sum().to_numpy().clip(1e-12)
-        skew = (variances * (1 - 2 * share)).groupby("key").sum().to_numpy() / variance**1.5
+        kept, n_blocks = keys >= 0, self.block.max() + 1
+        # Within a block, the bins that share a key are one binomial.
+        pairs, first, pair_of = np.unique((keys * n_blocks + self.block)[kept], return_index=True, return_inverse=True)
+        expected = np.bincount(pair_of, self.expected[kept])
+        share = (expected / self.released[kept][first]).clip(0, 1)
+        variances = expected * (1 - share)
+        variance = sum_by(variances, pairs // n_blocks, 0).clip(1e-12)
+        skew = sum_by(variances * (1 - 2 * share), pairs // n_blocks, 0) / variance**1.5
         total = self.overdispersion * variance
         score = np.sign(gap) * (np.abs(gap) - 0.5).clip(0)
         score /= np.sqrt(np.maximum(total - fitted_variance, _LEAST_VARIANCE * total))

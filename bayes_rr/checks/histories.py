@@ -46,9 +46,8 @@ def check_histories(fitted: Fitted) -> Check:
     if verdict == "pass":
         detail += "Whole histories are as common as the model expects. Nothing needs changing."
     else:
-        what = (
-            f"the history '{worst['history']}'" if worst["margin"] == "history" else f"{worst['times_seen']} sightings"
-        )
+        is_whole = worst["margin"] == "history"
+        what = f"the history '{worst['history']}'" if is_whole else f"being seen {worst['times_seen']} time(s)"
         detail += (
             f"The worst is {what}{in_group(worst, list(by))}: {against(worst)} (residual {worst['residual']:+.1f}). "
             "If the m-array fits, a fish's past predicts its future: see Test 3, and separate unlike fish with `by` or "

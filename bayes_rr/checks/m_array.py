@@ -48,11 +48,13 @@ class MArrayChecks:
         if verdict == "pass":
             detail += "Fish were next seen where the model expects. Nothing needs changing."
         else:
-            outcome = "never seen again" if worst["next_seen"] == _NEVER_SEEN else f"next '{worst['next_seen']}'"
+            is_lost = worst["next_seen"] == _NEVER_SEEN
+            outcome = "never seen again" if is_lost else f"next '{worst['next_seen']}'"
+            deaths = " Fish may also be dying just after they are seen there." * bool(is_lost and worst["residual"] > 0)
             detail += (
                 f"The worst cell is from '{worst['from']}', {outcome}{in_group(worst, list(self._by))}: "
                 f"{against(worst)} (residual {worst['residual']:+.1f}). If Test 2 objects too, follow its advice. "
-                "If not, check the records there, and free any parameter that is fixed, shared or has a tight prior."
+                f"If not, check the records, and free any parameter that is fixed, shared or has a tight prior.{deaths}"
             )
         return Check("m_array", verdict, detail, statistic, table, p_value)
 
