@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 
 import bayes_rr as rr
 
@@ -55,8 +56,6 @@ def measure(design: rr.Network, truth: dict[str, float], sample: bool) -> dict[s
 
 
 def report(title: str, make: Callable[[int], tuple[rr.Network, dict[str, float]]], sizes: list[int]) -> None:
-    import pandas as pd
-
     table = pd.DataFrame({size: measure(*make(size), sample=size != sizes[-1]) for size in sizes}).T
     print(f"\n{title}\n{table.round(2).to_string()}")
     for column in ("build s", "gradient us", "sample s"):

@@ -6,7 +6,10 @@ const BENDS = [0, 20, 40, -20, 60, -40, 85, -60, 120, -85, 180, -120, -180]; // 
 
 const halfWidth = (site) => (site.kind === "junction" ? 11 : Math.max(26, 12 + 4.2 * site.name.length));
 const halfHeight = (site) => (site.kind === "junction" ? 11 : HALF_HEIGHT);
-const classes = (names) => Object.keys(names).filter((name) => names[name]).join(" ");
+const classes = (names) =>
+  Object.keys(names)
+    .filter((name) => names[name])
+    .join(" ");
 
 // Where a line from a site's centre towards a point leaves its box.
 function rim(site, toward, margin) {
@@ -23,7 +26,8 @@ function along(start, control, end, t) {
 // The control point of the straightest curve that passes under the fewest other sites.
 function controlPoint(from, to, sites) {
   const length = Math.hypot(to.x - from.x, to.y - from.y) || 1;
-  const between = (site, axis) => Math.abs(2 * site[axis] - from[axis] - to[axis]) < Math.abs(to[axis] - from[axis]) + 300;
+  const between = (site, axis) =>
+    Math.abs(2 * site[axis] - from[axis] - to[axis]) < Math.abs(to[axis] - from[axis]) + 300;
   const others = sites.filter((site) => site !== from && site !== to && between(site, "x") && between(site, "y"));
   const side = (site) => (site.x - from.x) * (to.y - from.y) - (site.y - from.y) * (to.x - from.x);
   const outwards = sites.reduce((sum, site) => sum + side(site), 0) > 0 ? -1 : 1;

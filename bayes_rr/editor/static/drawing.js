@@ -128,7 +128,9 @@ class Drawing {
 // Text is only ever added as text nodes, so a site's name can never become markup.
 function element(tag, attributes = {}, ...children) {
   const isSvg = tag.startsWith("svg:");
-  const node = isSvg ? document.createElementNS("http://www.w3.org/2000/svg", tag.slice(4)) : document.createElement(tag);
+  const node = isSvg
+    ? document.createElementNS("http://www.w3.org/2000/svg", tag.slice(4))
+    : document.createElement(tag);
   for (const [name, value] of Object.entries(attributes)) {
     if (typeof value === "function") node.addEventListener(name, value);
     else if (value !== false) node.setAttribute(name, value === true ? "" : value);

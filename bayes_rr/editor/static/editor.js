@@ -14,7 +14,11 @@ class Editor {
     this.panel = new Panel(this);
     this.status = element("p", { class: "brr-status", role: "status" });
     this.fileLabel = element("span", { class: "brr-file" });
-    const attributes = { class: "brr-editor", "data-lm-suppress-shortcuts": "true", keydown: (event) => this.key(event) };
+    const attributes = {
+      class: "brr-editor",
+      "data-lm-suppress-shortcuts": "true",
+      keydown: (event) => this.key(event),
+    };
     parent.append(element("div", attributes, this.toolbar(), this.canvas.svg, this.panel.root, this.status));
     this.say(this.drawing.sites.length ? "" : "Choose Release and click the canvas, or press R.");
     this.refresh();
@@ -31,7 +35,11 @@ class Editor {
         this.canvas.svg.focus({ preventScroll: true });
         action(event);
       };
-      return (this.buttons[name] = element("button", { type: "button", class: `brr-${name}-button`, title, click }, text));
+      return (this.buttons[name] = element(
+        "button",
+        { type: "button", class: `brr-${name}-button`, title, click },
+        text,
+      ));
     };
     // A click chooses the tool. From the keyboard there is no pointer to place with, so the site is added at once.
     const adder = (kind, text, title) =>
@@ -175,7 +183,8 @@ class Editor {
     this.canvas.reveal(drawing.site(isEdge(item) ? item[1] : item));
     this.select(item);
     if (linking) this.say(`Press Enter to connect ${linking} to ${item}.`);
-    else this.say(isEdge(item) ? `Reach from ${item[0]} to ${item[1]}` : `${KIND_TEXTS[drawing.site(item).kind]} ${item}`);
+    else
+      this.say(isEdge(item) ? `Reach from ${item[0]} to ${item[1]}` : `${KIND_TEXTS[drawing.site(item).kind]} ${item}`);
   }
 
   choose(kind) {
@@ -204,7 +213,9 @@ class Editor {
   // A new gate or junction continues from the selected site.
   addBeside(kind) {
     const from = kind === "release" ? null : this.drawing.site(this.selection);
-    const [x, y] = from ? [from.x + halfWidth(from) + 100, from.y] : [this.drawing.sites[0]?.x ?? 0, this.drawing.sites[0]?.y ?? 0];
+    const [x, y] = from
+      ? [from.x + halfWidth(from) + 100, from.y]
+      : [this.drawing.sites[0]?.x ?? 0, this.drawing.sites[0]?.y ?? 0];
     const [freeX, freeY] = this.drawing.freePlace(x, y);
     this.place(kind, { x: freeX, y: freeY }, from?.name);
   }

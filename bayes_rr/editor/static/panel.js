@@ -31,7 +31,10 @@ function chips(title, quantities) {
     return element("li", { class: tone, title: `${quantity.meaning} (${quantity.status})` }, quantity.name);
   };
   const more = quantities.length > MOST_LISTED && element("li", {}, `and ${quantities.length - MOST_LISTED} more`);
-  return [element("h4", {}, title), element("ul", { class: "brr-chips" }, ...quantities.slice(0, MOST_LISTED).map(chip), more)];
+  return [
+    element("h4", {}, title),
+    element("ul", { class: "brr-chips" }, ...quantities.slice(0, MOST_LISTED).map(chip), more),
+  ];
 }
 
 class Panel {
@@ -87,7 +90,12 @@ class Panel {
     });
     return [
       element("label", { class: "brr-field" }, element("span", {}, "Name"), input),
-      element("label", { class: "brr-field" }, element("span", {}, "Kind"), element("select", { name: "kind", change: setKind }, ...options)),
+      element(
+        "label",
+        { class: "brr-field" },
+        element("span", {}, "Kind"),
+        element("select", { name: "kind", change: setKind }, ...options),
+      ),
       ...boxes,
     ];
   }
@@ -96,7 +104,9 @@ class Panel {
     const { findings, judging } = this.editor;
     this.findings.setAttribute("aria-busy", judging);
     const problems = findings?.error ? [findings.error] : (findings?.problems ?? ["Working it out…"]);
-    const content = problems.length ? problems.slice(0, 8).map((text) => notice("plain", text)) : this.verdict(findings);
+    const content = problems.length
+      ? problems.slice(0, 8).map((text) => notice("plain", text))
+      : this.verdict(findings);
     this.findings.replaceChildren(heading("What it can estimate"), ...content);
   }
 
@@ -110,9 +120,19 @@ class Panel {
       ...cautions.map((text) => notice("bad", text)),
       ...chips("Not identified", quantities.filter(isUnknown)),
       ...chips("Identified only as", products),
-      ...chips("Parameters", known.filter((quantity) => quantity.role !== "measure")),
-      ...chips("Measures", known.filter((quantity) => quantity.role === "measure")),
-      element("p", { class: "brr-hint" }, `${histories} possible histories. φ is taking a route and surviving it; λ takes in detection at a last gate too.`),
+      ...chips(
+        "Parameters",
+        known.filter((quantity) => quantity.role !== "measure"),
+      ),
+      ...chips(
+        "Measures",
+        known.filter((quantity) => quantity.role === "measure"),
+      ),
+      element(
+        "p",
+        { class: "brr-hint" },
+        `${histories} possible histories. φ is taking a route and surviving it; λ takes in detection at a last gate too.`,
+      ),
     ];
   }
 }

@@ -165,7 +165,7 @@ def name_fault(name: str) -> str | None:
     if not name or len(name) > _MAX_NAME:
         return f"The name {name[:_MAX_NAME]!r} must have from 1 to {_MAX_NAME} characters."
     if set(name) & set("[],*: ") or not name.isprintable():
-        return f"The name {name!r} holds a space or one of [ ] , * : Use an underscore instead."
+        return f"The name {name!r} holds a space, a hidden character or one of [ ] , * : Take it out."
     return f"The name '{REMOVED}' is kept for removals in histories. Choose another." if name == REMOVED else None
 
 

@@ -37,6 +37,8 @@ def read_design(source: Any) -> Read:
         return _parent_child(sheet)
     # BRANCH ends each line with a tab, so the cells are found afresh, whatever delimiter was taken.
     lines = [[cell for cell in _GAPS.split(" ".join(row).upper()) if cell] for row in sheet.rows()]
+    if not any(lines):
+        raise InputError(f"{sheet.name} is empty.")
     for number, line in enumerate(lines):
         if len(items := line[1:] if line and not _ITEM.fullmatch(line[0]) else line) > 1 and _are_items(items):
             return _matrix(sheet, items, dict(enumerate(lines[number + 1 :], number + 2)))
@@ -81,11 +83,12 @@ def _matrix(sheet: Sheet, items: list[str], lines: Mapping[int, list[str]]) -> R
     rows = {number: line for number, line in lines.items() if line and _ITEM.fullmatch(line[0])}
     exits: dict[str, list[str]] = {}
     for number, (item, *entries) in rows.items():
+        numbers = pd.to_numeric(entries, errors="coerce")
         if item not in items or item in exits:
             faults.append(f"row {number}: {item} {'has two rows' if item in exits else 'has no column'}.")
-        elif len(entries) != len(items) or not set(entries) <= {"0", "1"}:
+        elif len(entries) != len(items) or not set(numbers) <= {0, 1}:
             faults.append(f"row {number}: {item} must be followed by {len(items)} entries, each 0 or 1.")
-        exits[item] = [other for other, entry in zip(items, entries, strict=False) if entry == "1"]
+        exits[item] = [other for other, entry in zip(items, numbers, strict=False) if entry == 1]
     faults += [f"{item} has no row." for item in items if item not in exits]
     if not faults:
         faults = _misdrawn(exits)

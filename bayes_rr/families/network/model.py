@@ -136,12 +136,15 @@ class Network(Model):
             those of `Network`.
         """
         source = as_data(data)
-        if isinstance(source, Histories) and len(source.table):
-            routes = source.table["history"].str.replace(" ", "")
+        histories = (source if isinstance(source, Histories) else NO_FISH).table["history"]
+        if len(histories) and not histories.str.contains(r"\S\S | \S\S").any():  # labels would not show the grid
+            routes = histories.str.replace(" ", "")
             states = sorted(set("".join(routes.unique())) - {UNSEEN, NOT_SURVEYED}) if states is None else states
             occasions = int(routes.str.len().mode().max()) if occasions is None else occasions
             if arguments.get("releases") is None:
                 arguments["absent"] = _with_empty_starts(arguments.get("absent") or [], states, routes)
+        if states is None or occasions is None:
+            raise InputError("Without route strings to show them, multistate takes both `states` and `occasions`.")
         return cls(source, states=states, occasions=occasions, **arguments)
 
     @staticmethod

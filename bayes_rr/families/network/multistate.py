@@ -56,6 +56,8 @@ class Grid:
 
     def is_route(self, words: Sequence[str]) -> bool:
         """Whether a history is a code for each occasion, and not a list of labels."""
+        if len(words) == 1 and len(words[0]) == self.occasions and set(words[0]) <= {*self.states, UNSEEN}:
+            return True
         return all(len(word) == 1 for word in words[1:]) and words[0] != self.release and words[0] not in self.places
 
     def labels(self, route: str, surveyed: Collection[int] | None = None) -> list[str]:

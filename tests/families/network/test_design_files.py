@@ -26,7 +26,7 @@ def names(design):
     ("text", "encoding"),
     [
         (as_branch_writes(matrix()), "ascii"),
-        (matrix().to_csv(), "utf-8-sig"),
+        (matrix().astype(float).to_csv(), "utf-8-sig"),
         (matrix().to_csv(sep=";").lower(), "utf-16"),
         ("My river\n\n" + matrix().iloc[::-1].rename_axis("item").to_csv(sep="\t") + "drawn in May\n", "cp1252"),
     ],

@@ -68,6 +68,7 @@ def test_a_missing_array_is_passed_over():
         (["AB0", "A.B"], {}, "If nobody looked"),
         (["AB0"], {"no_receiver": ["B2"]}, "detection at B2"),
         (["AB0"], {"absent": ["B9"]}, "site in `absent`"),
+        (["A1 B2", "A1"], {}, "takes both `states` and `occasions`"),
         (["AB0"], {"states": ["lake"]}, "one letter"),
         (["AB0"], {"releases": ["A1"]}, "one release before"),
         (["AB0"], {"edges": [["A1", "B2"]]}, "no `edges`"),

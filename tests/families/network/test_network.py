@@ -1,10 +1,13 @@
 import itertools
 import pickle
 from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
 
 import bayes_rr as rr
@@ -207,6 +210,24 @@ def test_copies_are_the_same_model(forked):
 def test_bad_designs_are_refused_by_name(arguments, message):
     with pytest.raises(rr.InputError, match=message):
         rr.Network(None, **arguments)
+
+
+KEYS = ["releases", "edges", "no_receiver", "dual_arrays", "censoring_sites", "equal_survival", "separate_ends"]
+KEYS += ["measures", "doubling_back", "states", "occasions", "absent"]
+WORDS = st.sampled_from(["R", "F", "A", "B", "G", "H", "", "to", "from", "via", "avoid", "given", "route"])
+ANYTHING = st.recursive(
+    WORDS | st.booleans() | st.integers(-1, 3),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(WORDS, inner, max_size=3),
+    max_leaves=6,
+)
+
+
+@settings(max_examples=150)
+@given(st.sampled_from(KEYS), ANYTHING, st.sampled_from([FORKED, {"states": "AB", "occasions": 3}]))
+def test_any_value_of_any_key_gives_a_model_or_our_own_error(key, value, design):
+    for changes in ({key: value}, {"measures": {"x": {"to": "G", **value}}} if isinstance(value, dict) else {}):
+        with suppress(rr.InputError):
+            assert len(rr.Network(None, {**design, **changes}).parameters())
 
 
 def test_the_default_measures_grow_in_step_with_the_design():
