@@ -165,7 +165,7 @@ class Fit(Result):
         if self._divergences:
             found.append(
                 f"{self._divergences:,} of {len(self._latent):,} draws diverged, so part of the posterior may be "
-                "missing. Sample again with a higher target_accept, such as 0.99, or simplify the model."
+                f"missing. Sample again with a target_accept above {settings.target_accept:g}, or simplify the model."
             )
         if table.empty:
             return [*found, "There are too few draws to judge convergence. Sample with more draws."]

@@ -33,6 +33,8 @@ if TYPE_CHECKING:
 
 ON_BOUNDARY = "on the boundary: profile interval, no SE"
 NO_FINITE_ESTIMATE = "no finite estimate: the likelihood keeps rising with it"
+NEARLY_IDENTIFIED = "unidentified parameters move it, but by less than half its SE"
+_SMALL_PART = 0.5
 ABOVE_ONE = "above 1, as the fit is unbounded"
 
 
@@ -136,7 +138,12 @@ class MLEFit(Result):
         maximum, index = self._maximum, self._quantities.index
         with np.errstate(all="ignore"):
             estimate, sd = maximum.evaluate(maximum.x[None])[0], np.sqrt((self._errors**2).sum(axis=0))
-            slope = np.abs(maximum.changes(maximum.evaluate, maximum.flat)).max(axis=0, initial=0)
+            flat = np.linalg.qr(maximum.flat.T)[0].T
+            slope = np.abs(flat.T @ maximum.changes(maximum.evaluate, flat)).sum(axis=0)
+        on_ridge = ~np.isfinite(estimate + sd + slope) | (slope > 1e-5 * np.abs(estimate) + 1e-9)
+        # Where a ridge is at most 1 long, the slope along it is about all that a measure can change.
+        is_short = (np.abs(flat[:, maximum.upper > 1]) < 1e-6).all()
+        barely_moves = is_short & (index["role"] == "measure") & (slope < _SMALL_PART * sd)
         elsewhere = maximum.start - np.random.default_rng(0).uniform(0, 0.3, (3, len(maximum.x))) * np.where(
             maximum.start, maximum.start, 1
         )
@@ -151,9 +158,10 @@ class MLEFit(Result):
             UNDEFINED: ~defined,
             ASSUMED: index["quantity"].isin([name for name in parameters if parameters[name].kind == "assumed"]),
             FIXED: self._quantities.is_constant(elsewhere, maximum.assumed),
-            NOT_IDENTIFIED: ~np.isfinite(estimate + sd + slope) | (slope > 1e-5 * np.abs(estimate) + 1e-9),
+            NOT_IDENTIFIED: on_ridge & ~barely_moves,
             NO_FINITE_ESTIMATE: maximum.runs_away,
             ON_BOUNDARY: at_limit | (sd <= 1e-7 * np.abs(estimate)),
+            NEARLY_IDENTIFIED: on_ridge,
             ABOVE_ONE: is_probability & (estimate > 1),
         }
         note = np.select(list(conditions.values()), list(conditions), "")
@@ -166,7 +174,7 @@ class MLEFit(Result):
         scales = self._quantities.index["scale"].iloc[columns].to_numpy()
         limits = _wald_limits(table["estimate"].to_numpy(), table["sd"].to_numpy(), scales, level, self.bounded)
         for position, (column, row) in enumerate(table.iterrows()):
-            if row["note"] == ON_BOUNDARY or (profile_all and row["note"] in ("", ABOVE_ONE)):
+            if row["note"] == ON_BOUNDARY or (profile_all and row["note"] in ("", ABOVE_ONE, NEARLY_IDENTIFIED)):
                 if (column, level) not in self._profiles:
                     guess = 2 * row["sd"] if row["sd"] > 0 else 0.02
                     self._profiles[column, level] = profile_interval(

@@ -20,7 +20,7 @@ from bayes_rr.data.reading import read_histories
 from bayes_rr.engine.graph import ImpossibleHistoryError
 from bayes_rr.errors import BayesRRWarning, InputError, require_choice, require_whole_number
 from bayes_rr.inference import observations as obs
-from bayes_rr.inference.posterior import Settings, resolve_seed, sample_compiled, sample_extended
+from bayes_rr.inference.posterior import Settings, resolve_seed, sample_compiled, sample_extended, usual_target_accept
 from bayes_rr.inference.problem import Problem, parse_formulas
 from bayes_rr.inference.structure import Row, Structure
 from bayes_rr.report import tables
@@ -150,7 +150,7 @@ class Model:
         tune: int = 400,
         chains: int = 4,
         seed: int | None = None,
-        target_accept: float = 0.9,
+        target_accept: float | None = None,
         overdispersion: float = 1.0,
         cores: int | None = None,
         progress: bool | None = None,
@@ -163,8 +163,8 @@ class Model:
             Draws kept from each chain, tuning steps before them, and the number of chains.
         seed : int, optional
             The same seed gives the same draws, whatever `cores` is. Without one, the fit records the one it drew.
-        target_accept : float
-            Raise it towards 1 if there are divergences.
+        target_accept : float, optional
+            Nearer 1 means smaller steps. By default 0.9 (0.95 with group effects), and then 0.99 if any draw diverges.
         overdispersion : float
             A factor on the variance of the counts. The log-likelihood is divided by it.
         cores : int, optional
@@ -173,7 +173,8 @@ class Model:
             Whether to show a progress bar. By default, it is shown in a terminal or notebook if sampling is slow.
         """
         self._require_data()
-        settings = Settings(draws, tune, chains, target_accept, overdispersion, resolve_seed(seed))
+        target = usual_target_accept(self._problem) if target_accept is None else target_accept
+        settings = Settings(draws, tune, chains, target, overdispersion, resolve_seed(seed))
         cores = cores if cores is None else require_whole_number("cores", cores, 1)
         if self._is_extended():
             posterior = sample_extended(self.pymc_model, set(self._pymc_state[0]), settings, cores, bool(progress))
@@ -181,7 +182,7 @@ class Model:
             raise InputError("Every parameter is fixed, so there is nothing to sample. Free at least one.")
         else:
             with progress_bar(progress) as advance:
-                posterior = sample_compiled(self._problem, settings, cores, advance)
+                posterior = sample_compiled(self._problem, settings, cores, advance, target_accept is None)
         return _warned(Fit(self, posterior))
 
     def mle(

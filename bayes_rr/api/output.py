@@ -13,7 +13,7 @@ from bayes_rr.errors import InputError
 from bayes_rr.files import PathLike, atomic_path, write_csv, write_text
 
 _PACKAGES = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas")
-_FILES = ("summary.csv", "run.json", "fit.nc")
+_FILES = ("summary.csv", "run.json", "fit.nc", "report.html")
 
 
 def run_record(fit: Result) -> dict[str, Any]:
@@ -27,7 +27,8 @@ def write_results(fit: Result, folder: PathLike) -> None:
     if in_the_way := [path for name in _FILES if (path := Path(folder, name)).is_dir()]:
         raise InputError(f"Cannot write {in_the_way[0]}: it is a folder. Move it, or choose another place.")
     with ExitStack() as stack:
-        summary, run, saved = (stack.enter_context(atomic_path(Path(folder, name))) for name in _FILES)
+        summary, run, saved, page = (stack.enter_context(atomic_path(Path(folder, name))) for name in _FILES)
         write_csv(summary, fit.summary(versions=True).reset_index())
         write_text(run, json.dumps(run_record(fit), indent=2) + "\n")
         fit.save(saved)
+        fit.report(page)

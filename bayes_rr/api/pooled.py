@@ -11,7 +11,6 @@ from bayes_rr.api.mle_fit import MLEFit
 from bayes_rr.api.options import plain_options
 from bayes_rr.api.result import UNDEFINED, labelled, require_level
 from bayes_rr.errors import InputError
-from bayes_rr.inference.coordinates import Latents
 from bayes_rr.inference.identification import UNIDENTIFIED
 from bayes_rr.inference.observations import Strata
 from bayes_rr.inference.posterior import resolve_seed
@@ -94,8 +93,8 @@ def _new_groups(strata: Strata, given: Any) -> list[Row]:
 
 def _extend_draws(fit: Fit, problem: Problem, rng: np.random.Generator) -> np.ndarray:
     """The fit's draws, with the effects of new groups drawn from their distribution."""
-    known, coordinates = dict(zip(fit._problem.layout.inputs, fit._latent.T, strict=True)), problem.layout.coordinates
-    effects = coordinates.spreads if isinstance(coordinates, Latents) else {}
+    known = dict(zip(fit._problem.layout.inputs, fit._latent.T, strict=True))
+    effects = problem.layout.coordinates.as_latents().spreads
     if any(name not in known and name not in effects for name in problem.layout.inputs):
         raise InputError(
             "These groups are fitted separately, so they say nothing of a new one. To forecast, use "

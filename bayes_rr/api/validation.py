@@ -103,7 +103,7 @@ def _constrained_relatives(fit: Fit, both: pd.DataFrame, position: int) -> list[
     correlation = np.corrcoef(fit._values.T[[both["column"][position], *constrained["column"]]])[0, 1:]
     strongest = np.argsort(-np.abs(correlation))[:3]
     return [
-        f"{constrained['quantity'].iloc[i]} (MLE {constrained['estimate'].iloc[i]:.4g}, correlation {correlation[i]:.2f})"
+        "{quantity} (MLE {estimate:.4g}, correlation {:.2f})".format(correlation[i], **constrained.iloc[i])
         for i in strongest
         if abs(correlation[i]) > _RELATED
     ]

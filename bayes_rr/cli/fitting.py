@@ -15,7 +15,7 @@ _SAMPLING_OPTIONS = (
     click.option("--draws", type=click.IntRange(1), help="Draws kept from each chain.  [default: 1000]"),
     click.option("--tune", type=click.IntRange(1), help="Tuning steps in each chain.  [default: 400]"),
     click.option("--chains", type=click.IntRange(1), help="Number of chains.  [default: 4]"),
-    click.option("--target-accept", type=float, help="Raise towards 1 if draws diverge.  [default: 0.9]"),
+    click.option("--target-accept", type=float, help="Nearer 1 means smaller steps.  [default: chosen for you]"),
     click.option("--overdispersion", type=float, help="Factor on the variance of the counts."),
 )
 

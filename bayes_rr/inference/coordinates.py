@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bayes_rr.engine import tape as t
+from bayes_rr.errors import InputError
 from bayes_rr.inference.priors import POSITIVE, REAL, UNIT, Prior
 
 # Where no control fish returned, the likelihood rises for ever with T/I. The search stops here.
@@ -29,6 +30,15 @@ class Coordinates:
 
     def __init__(self) -> None:
         self.tape = t.Tape()
+
+    def as_latents(self) -> "Latents":
+        """For what only a posterior can have: group effects."""
+        if not isinstance(self, Latents):
+            raise InputError(
+                "Maximum likelihood fits fixed effects only. Sample the model instead, or remove terms like (1|year) "
+                'and set `pooling` to "none" or "complete".'
+            )
+        return self
 
     def share(self, name: str, request: Share) -> tuple[t.Scalar, t.Scalar]:
         """A value, and the room left after it."""
@@ -76,6 +86,12 @@ class Latents(Coordinates):
 
     def assumed(self, name: str, prior: Prior) -> t.Scalar:
         return prior.from_normal(self.tape.input(name), UNIT)
+
+    def gamma(self, name: str, shape: float) -> t.Scalar:
+        """A gamma variable. Several, divided by their sum, are Dirichlet, with log-odds linear in their logs."""
+        value = Prior.of("Gamma", alpha=shape, beta=1).from_normal(self.tape.input(name), POSITIVE)
+        self.log_odds[name] = t.log(value)
+        return value
 
     def uniform_pair(self, first: str, second: str) -> tuple[t.Scalar, t.Scalar]:
         """Two independent uniform probabilities, with one variable for their product and one for how it is split."""

@@ -5,10 +5,12 @@ import numpy as np
 from bayes_rr.engine.likelihood import Likelihood, jacobian
 from bayes_rr.inference.problem import Problem
 from bayes_rr.inference.quantities import ACROSS_GROUPS
+from bayes_rr.inference.threads import one_thread
 
 NOT_IDENTIFIED = "not identified by the data"
 UNIDENTIFIED = f"{NOT_IDENTIFIED}: it rests on the prior"
 BORROWED = "not identified by this group's data: it borrows from the other groups"
+SHRUNK = "mostly prior: the data say little about its memory effect, so it follows the parameter without one"
 MOSTLY_PRIOR = "mostly prior: the data say little about it"
 
 # A quantity is flagged when this share of its posterior variance lies along directions that no cell responds to.
@@ -22,6 +24,18 @@ _LARGEST_DENSE = 1500
 
 def posterior_notes(problem: Problem, latent: np.ndarray, values: np.ndarray) -> np.ndarray:
     """A note, often empty, for each quantity, given draws of the latent variables and of the quantities."""
+    notes, index = _own_notes(problem, latent, values), problem.quantities.index
+    # A shrunk parameter is as narrow as its base. Only its effect shows whether the data spoke.
+    learnt = (latent.std(axis=0) < 0.9) | (np.abs(latent.mean(axis=0)) > 0.5)
+    informed = {name.partition("] in ")[0].removesuffix("]") + "]" for name in np.array(problem.layout.inputs)[learnt]}
+    notes[index["quantity"].isin(problem.layout.centres.keys() - informed).to_numpy() & (notes == "")] = SHRUNK
+    for measure, parameter in problem.structure.rests_on.items():
+        rows, source = ((index["quantity"] == name).to_numpy() for name in (measure, parameter))
+        notes[rows] = np.where(notes[rows] == "", notes[source], notes[rows])
+    return notes
+
+
+def _own_notes(problem: Problem, latent: np.ndarray, values: np.ndarray) -> np.ndarray:
     quantities, rng = problem.quantities, np.random.default_rng(0)
     index, centre = quantities.index, latent.mean(axis=0)
     directions = _flat_directions(problem.likelihood, centre, rng)
@@ -44,6 +58,7 @@ def posterior_notes(problem: Problem, latent: np.ndarray, values: np.ndarray) ->
     return notes
 
 
+@one_thread()
 def _flat_directions(likelihood: Likelihood, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Rows whose outer products sum to the projection on the flat directions: exactly, or, if many, on average."""
     cells, occupied = likelihood.cells(x), likelihood.released() > 0

@@ -11,7 +11,6 @@ import numpy as np
 
 from bayes_rr.engine import tape as t
 from bayes_rr.engine.likelihood import Likelihood
-from bayes_rr.inference.coordinates import Latents
 from bayes_rr.inference.problem import Problem
 
 _STEP = 1e-3
@@ -35,6 +34,11 @@ class Block:
     @property
     def precision(self) -> np.ndarray:
         return self.information[:, : len(self.own)] + np.eye(len(self.own))
+
+    @property
+    def response(self) -> np.ndarray:
+        """How far the mean of each of `own` moves with each of `given`."""
+        return -np.linalg.solve(self.precision, self.information[:, len(self.own) :])
 
 
 @dataclass(frozen=True)
@@ -85,8 +89,7 @@ class Laplace:
 
     def _find_spreads(self, problem: Problem) -> list[Spread]:
         layout, scaled = problem.layout, dict[t.Scalar, list[int]]()
-        assert isinstance(layout.coordinates, Latents)
-        for name, spread in layout.coordinates.spreads.items():
+        for name, spread in layout.coordinates.as_latents().spreads.items():
             if name in self._position:
                 scaled.setdefault(spread, []).append(self._position[name])
         programs = {spread: layout.tape.compile([spread]) for spread in scaled}

@@ -23,6 +23,7 @@ class Layout:
     Attributes
     ----------
     weights : for each stratum, the graph's weights
+    centres : the parameters that are shrunk towards others
     values : for each group, the parameters by name
     hyperparameters : coefficients, SDs and typical values
     """
@@ -34,8 +35,8 @@ class Layout:
         self._with_formula = {
             name for name in self._spec.free if self._spec.parameters[name].family in problem.formulas
         }
-        self._centres = self._usable_centres() if isinstance(coordinates, Latents) else {}
-        self._without_own_prior = frozenset([*self._with_formula, *self._centres])
+        self.centres = self._usable_centres() if isinstance(coordinates, Latents) else {}
+        self._without_own_prior = frozenset([*self._with_formula, *self.centres])
         own = [name for name in self._spec.free if name not in self._without_own_prior]
         self._pooled = own if problem.pooling == "partial" else []
         self._predictors = Predictors(self._spec, coordinates, self._pooled)
@@ -72,8 +73,8 @@ class Layout:
             return f"equal to {leader}"
         if name in self._with_formula:
             return f"formula: {self._problem.formulas[parameter.family].text}"
-        if name in self._centres:
-            return f"shrunk towards {self._centres[name].base}"
+        if name in self.centres:
+            return f"shrunk towards {self.centres[name].base}"
         own = self._spec.priors.get(name) or (RATIO_PRIOR if parameter.kind == "ratio" else self._default_prior(name))
         return f"{own}{' in the typical group' if name in self._pooled else ''}"
 
@@ -105,8 +106,7 @@ class Layout:
             if not self._is_linked(name, row):
                 return self._share(name, self._suffix(row), request, pinned)
             others = [self._odds(mate, row) for mate in later] + [0.0 if self._simplexes.is_closed(name) else 1.0]
-            unit = request.room / (self._odds(name, row) + t.total(others))
-            return unit * self._odds(name, row), unit * t.total(others)
+            return _divide(request.room, self._odds(name, row), t.total(others))
 
         classes: dict[str, t.Scalar] = {**pinned, **self._simplexes.allocate(pinned, take).values}
         classes |= {name: self._odds(name, row) for name in spec.free if name not in classes}
@@ -150,8 +150,8 @@ class Layout:
         """A ratio, or a probability's odds against loss."""
         if name in self._with_formula:
             return t.exp(self._linear.get((row, name), 0.0))
-        if name in self._centres:
-            base, spread = self._centres[name]
+        if name in self.centres:
+            base, spread = self.centres[name]
             return self._odds(base, row) * t.exp(self._predictors.effect((spread,), name + self._suffix(row)))
         odds = self._base_odds(name, self._suffix(row))
         if self._problem.pooling == "partial":
@@ -170,12 +170,23 @@ class Layout:
     def _base(self, suffix: str) -> Allocation:
         """The probabilities before any effect."""
         if suffix not in self._bases:
-            self._bases[suffix] = self._simplexes.allocate(
-                self._spec.fixed,
-                lambda name, _, request: self._share(name, suffix, request, self._spec.fixed),
-                skip=self._without_own_prior,
-            )
+
+            def take(name: str, later: Sequence[str], request: Share) -> tuple[t.Scalar, t.Scalar]:
+                mates = self._simplexes.housemates[self._simplexes.home[name]]
+                if self._pooled and len(mates) > 1 and self._spec.priors.keys().isdisjoint(mates):
+                    return self._dirichlet_share(name, later, request.room)
+                return self._share(name, suffix, request, self._spec.fixed)
+
+            self._bases[suffix] = self._simplexes.allocate(self._spec.fixed, take, skip=self._without_own_prior)
         return self._bases[suffix]
+
+    def _dirichlet_share(self, name: str, later: Sequence[str], room: t.Scalar) -> tuple[t.Scalar, t.Scalar]:
+        """The default prior again, in the form that samples best under group effects."""
+        simplex = self._spec.simplexes[self._simplexes.home[name]]
+        weights = {member: self._spec.parameters[member].weight for member in (name, *later)}
+        weights |= {f"loss beside {simplex.members[0]}": simplex.loss_weight} if simplex.loss_weight else {}
+        own, *others = (self.coordinates.as_latents().gamma(key, weight) for key, weight in weights.items())
+        return _divide(room, own, t.total(others))
 
     def _typical(self) -> dict[Quantity, t.Scalar]:
         typical = {}
@@ -184,3 +195,8 @@ class Layout:
             value = self._base_odds(name, "") if parameter.kind == "ratio" else self._base("").values[name]
             typical[Quantity("typical", (parameter.family, *parameter.labels))] = value
         return typical
+
+
+def _divide(room: t.Scalar, own: t.Scalar, others: t.Scalar) -> tuple[t.Scalar, t.Scalar]:
+    unit = room / (own + others)
+    return unit * own, unit * others

@@ -14,12 +14,14 @@ from bayes_rr.inference.layout import Layout
 from bayes_rr.inference.newton import LogLikelihood, maximise
 from bayes_rr.inference.problem import Problem
 from bayes_rr.inference.quantities import Quantities
+from bayes_rr.inference.threads import one_thread
 
 # Fish lent to each empty cell while the search starts. They keep it off the boundaries until it is near the top.
 _LENT_FISH = (0.5, 0.02, 1e-3)
 # With no bounds, empty "never seen" cells keep a trace of a fish: nothing else stops their probability passing 0.
 _TRACE_FISH = (1e-4, 1e-5, 1e-6, 1e-7)
 _FLAT = 1e-8
+_MOST_RESTARTS = 3
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,12 @@ class MaximumLikelihood:
                 x, converged = maximise(objective, x, *bounds, 1e-9 if stage >= len(_LENT_FISH) else 1e-3)
                 if stage == 0:
                     self.interior[block.positions] = x
+            for _ in range(_MOST_RESTARTS):
+                before = objective.values(x[None])[0]
+                x = _release_idle(objective, x, self.interior[block.positions], *bounds)
+                x, converged = maximise(objective, x, *bounds, 1e-9)
+                if objective.values(x[None])[0] < before + 1e-7:
+                    break
             self.x[block.positions], self.converged = x, self.converged and converged
 
     def evaluate(self, points: np.ndarray) -> np.ndarray:
@@ -181,6 +189,28 @@ class MaximumLikelihood:
         return jacobian(lambda amounts: function(self.x + amounts @ directions), np.zeros(len(directions)))
 
 
+def _release_idle(
+    objective: LogLikelihood, x: np.ndarray, interior: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> np.ndarray:
+    """Move variables that make no difference off their bounds.
+
+    A product of 0 can be had in many ways. The first factor takes the 0: with an empty age class no fish returned, and
+    their detection is unknown, rather than the reverse.
+    """
+    least, x = objective.values(x[None])[0] - 1e-10, x.copy()
+
+    def try_moving(position: int, value: float) -> None:
+        trial = np.where(np.arange(len(x)) == position, value, x)
+        if objective.values(trial[None])[0] >= least:
+            x[position] = value
+
+    for position in np.flatnonzero(lower == 0).tolist():
+        try_moving(position, 0.0)
+    for position in np.flatnonzero((x == lower) | (x == upper))[::-1].tolist():
+        try_moving(position, interior[position])
+    return x
+
+
 def log_cell_slopes(likelihood: Likelihood, x: np.ndarray, cells: np.ndarray) -> np.ndarray:
     """Derivatives of the logs of the chosen cells that are possible, with axes (input, cell)."""
     probabilities = likelihood.cells(x)
@@ -189,6 +219,7 @@ def log_cell_slopes(likelihood: Likelihood, x: np.ndarray, cells: np.ndarray) ->
     return np.asarray(jacobian(lambda points: likelihood.cells(points)[:, used], x) / probabilities[used])
 
 
+@one_thread()
 def _split_information(information: np.ndarray, flat_below: float) -> tuple[np.ndarray, np.ndarray]:
     """Rows of a root of the pseudo-inverse, and rows of unit length that span the flat directions."""
     scale = np.sqrt(np.where(np.diag(information) > 1e-10, np.diag(information), 1.0))

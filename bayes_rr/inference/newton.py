@@ -10,6 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from bayes_rr.engine.likelihood import Likelihood, jacobian
+from bayes_rr.inference.threads import one_thread
 
 _FRACTIONS = 0.5 ** np.arange(14)
 _MOST_STEPS = 400
@@ -66,10 +67,11 @@ class Pulled:
 
     def derivatives(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         gradient, information = self.objective.derivatives(x)
-        slope, gap = np.nan_to_num(jacobian(self.quantity, x)), self.quantity(x[None])[0] - self.target
+        slope, gap = np.nan_to_num(jacobian(self.quantity, x, batch=512)), self.quantity(x[None])[0] - self.target
         return gradient - self.stiffness * gap * slope, information + self.stiffness * np.outer(slope, slope)
 
 
+@one_thread()
 def maximise(
     objective: Objective, x: np.ndarray, lower: np.ndarray, upper: np.ndarray, tolerance: float
 ) -> tuple[np.ndarray, bool]:

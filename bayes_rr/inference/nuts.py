@@ -57,7 +57,7 @@ def run_chains(
     seed: int,
     progress: Any = None,
 ) -> Chains:
-    """Sample a density that is roughly standard normal. `progress` is called with the share of the work that is done."""
+    """Sample a density that is roughly standard normal. `progress` is called with the share done."""
     library, size, addresses = _nutpie(), len(density.inputs), density.addresses()
     kernels, keep_alive = native.kernels(), (density, addresses)
 

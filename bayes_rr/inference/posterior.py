@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from bayes_rr.inference.problem import Problem
 from bayes_rr.inference.transport import fit_transport
 
 LARGEST_SEED = 2**63 - 1
+_CAREFUL_ACCEPT = 0.99
 
 
 def require_overdispersion(factor: object) -> float:
@@ -58,24 +59,34 @@ class Posterior:
     extras: Any = field(default=None)
 
 
+def usual_target_accept(problem: Problem) -> float:
+    return 0.95 if problem.has_effects else 0.9
+
+
 def sample_compiled(
-    problem: Problem, settings: Settings, cores: int | None, progress: Callable[[float], None] | None
+    problem: Problem,
+    settings: Settings,
+    cores: int | None,
+    progress: Callable[[float], None] | None,
+    may_retry: bool = False,
 ) -> Posterior:
+    """With `may_retry`, a run with divergences is made again with smaller steps. The settings record which was kept."""
     started = time.perf_counter()
     native.kernels()
     compiled = time.perf_counter()
     cores = min(cores or available_cores(), settings.chains)
     transport = fit_transport(problem, settings.overdispersion)
-    chains = run_chains(
-        transport.density,
-        draws=settings.draws,
-        tune=settings.tune,
-        chains=settings.chains,
-        cores=cores,
-        target_accept=settings.target_accept,
-        seed=settings.seed,
-        progress=progress,
-    )
+
+    def run(target_accept: float) -> Chains:
+        sizes = {"draws": settings.draws, "tune": settings.tune, "chains": settings.chains, "cores": cores}
+        return run_chains(
+            transport.density, **sizes, target_accept=target_accept, seed=settings.seed, progress=progress
+        )
+
+    chains = run(settings.target_accept)
+    if may_retry and chains.statistics["diverging"].any() and not chains.interrupted:
+        settings = replace(settings, target_accept=_CAREFUL_ACCEPT)
+        chains = run(settings.target_accept)
     latent = Chains(transport.to_latent(chains.points), chains.statistics, chains.interrupted)
     return Posterior(latent, settings, {"compile": compiled - started, "sample": time.perf_counter() - compiled})
 

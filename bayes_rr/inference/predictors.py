@@ -6,7 +6,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from bayes_rr.engine import tape as t
-from bayes_rr.errors import InputError
 from bayes_rr.inference.coordinates import Coordinates, Latents, Share
 from bayes_rr.inference.design_tables import DesignTable
 from bayes_rr.inference.priors import Prior
@@ -40,16 +39,12 @@ class Predictors:
 
     def effect(self, spread: tuple[str, ...], name: str, unit: float = 1.0) -> t.Scalar:
         """A normal effect whose SD is reported as `sd[spread]`."""
-        if not isinstance(self._coordinates, Latents):
-            raise InputError(
-                "Maximum likelihood fits fixed effects only. Sample the model instead, or remove terms like (1|year) "
-                'and set `pooling` to "none" or "complete".'
-            )
+        latents = self._coordinates.as_latents()
         quantity = Quantity("sd", spread)
         if quantity not in self.reported:
             prior = self._hyperprior(quantity, SPREAD_PRIOR if unit == 1 else Prior.of("HalfNormal", sigma=unit))
             self.reported[quantity] = self._coordinates.ratio(quantity.name, prior)
-        return self._coordinates.effect(name, self.reported[quantity])
+        return latents.effect(name, self.reported[quantity])
 
     def linear_predictor(self, design: DesignTable) -> dict[tuple[int, str], t.Scalar]:
         """The link-scale value of each row of a design table."""

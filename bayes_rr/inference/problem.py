@@ -138,7 +138,9 @@ class Problem:
         events: dict[str, set[str | None]] = {}
         for name, leader in spec.leader.items():
             events.setdefault(leader, set()).add(spec.parameters[name].event)
-        events = {leader: labels for leader, labels in events.items() if None not in labels}
+        # An event that no group met is there because the user stated it, as in a study still being planned.
+        anywhere = set().union(*met.values())
+        events = {leader: labels for leader, labels in events.items() if None not in labels and labels & anywhere}
         return {key: {name: 0.0 for name in events if not events[name] & labels} for key, labels in met.items()}
 
     def _design_tables(self, covariates: Sequence[pd.DataFrame]) -> dict[str, DesignTable]:

@@ -33,7 +33,13 @@ def profile_interval(
     drop = overdispersion * NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2
     x, interior, lower, upper = (values[block.positions] for values in (fit.x, fit.interior, fit.lower, fit.upper))
     search = _Search(fit.objective(block), in_block, x, interior, lower, upper, drop)
-    return search.limit(-guess), search.limit(guess)
+    estimate = float(quantity(fit.x[None])[0])
+    scale = fit.quantities.index["scale"].iat[column]
+    at_bottom, at_top = (
+        scale != "real" and estimate == 0,
+        scale == "probability" and estimate == 1 and fit.coordinates.bounded,
+    )
+    return 0.0 if at_bottom else search.limit(-guess), 1.0 if at_top else search.limit(guess)
 
 
 def _quantity(fit: MaximumLikelihood, column: int) -> tuple[list[Scalar], Callable[[np.ndarray], np.ndarray]]:
@@ -77,8 +83,6 @@ class _Search:
 
     def limit(self, distance: float) -> float:
         x, inside, outside = self._start, (0.0, 0.0), (math.inf, math.inf)
-        if distance < 0 and self._estimate == 0:
-            return 0.0
         for _ in range(_MOST_TRIES):
             pulled = Pulled(self._objective, self._quantity, self._estimate + distance, _STIFFNESS / distance**2)
             x = maximise(pulled, x, *self._bounds, 1e-5)[0]

@@ -105,6 +105,8 @@ class Structure:
         The measure families that a short summary shows.
     fixed
         Values that hold by design.
+    rests_on
+        For a measure that only restates a shrunk parameter, that parameter, whose note it shares.
     products
         Pairs of lone probabilities that the data know only by their product. Saying so lets the sampler move along
         that ridge with one variable.
@@ -123,6 +125,7 @@ class Structure:
     simplexes: Sequence[Simplex] = ()
     fixed: Mapping[str, float] = field(default_factory=dict)
     centres: Mapping[str, Centre] = field(default_factory=dict)
+    rests_on: Mapping[str, str] = field(default_factory=dict)
     products: Sequence[tuple[str, str]] = ()
     derive: Callable[[Mapping[str, Scalar], Row, bool], Mapping[str, Scalar]] = _nothing_derived
     year_column: str | None = None

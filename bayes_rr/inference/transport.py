@@ -14,17 +14,18 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from bayes_rr.engine import tape as t
 from bayes_rr.engine.likelihood import Likelihood, jacobian
-from bayes_rr.inference.coordinates import Latents
 from bayes_rr.inference.laplace import Block, Laplace
 from bayes_rr.inference.problem import Problem
+from bayes_rr.inference.threads import one_thread
 
 # A term is left out if it moves a variable by less than this many conditional SDs.
 _NEGLIGIBLE = 0.08
 _LOGS_JOINED = 8
+# Keeps a variance positive when nearly all of it is due to an SD that goes to 0.
+_CAUTION = 0.98
 
 
 @dataclass(frozen=True)
@@ -46,10 +47,9 @@ class _Bend:
     size: float
 
 
+@one_thread()
 def fit_transport(problem: Problem, overdispersion: float) -> Transport:
-    # One thread, so that rounding, and with it every draw, is the same on every executor.
-    with threadpool_limits(1):
-        return _Builder(problem, Laplace(problem, overdispersion)).build(overdispersion)
+    return _Builder(problem, Laplace(problem, overdispersion)).build(overdispersion)
 
 
 class _Builder:
@@ -61,6 +61,7 @@ class _Builder:
         self._offsets: dict[int, t.Scalar] = {}  # from the centre; for an effect, as if its SD had not changed
         self._stretch: dict[int, t.Scalar] = {}  # for each effect, its SD over the SD at the centre
         self._doubt = {at: laplace.sd[s.position] for s in laplace.spreads for at in s.effects.tolist()}
+        self._growth: list[t.Scalar] = []  # for each SD, the relative change in its square
         self._scales: list[t.Scalar] = []  # the diagonal of the Jacobian, where it is not constant
         self._probabilities = self._find_probabilities()
 
@@ -71,6 +72,7 @@ class _Builder:
             self._latent[layout.inputs[at]] = t.add_scaled(laplace.centre[at], laplace.sd[at], self._new[at])
             stretch = layout.tape.replay([spread.expression], tape, self._latent)[0] / spread.at(laplace.centre)
             self._stretch |= dict.fromkeys(spread.effects.tolist(), stretch)
+            self._growth.append(stretch * stretch - 1.0)
         for block in laplace.blocks:
             self._place(block)
 
@@ -147,6 +149,7 @@ class _Builder:
         linear = np.hstack([outside[:, len(own) :], root])
         bent = outside[:, [own.index(owner) for owner in owners]] * [bend.size for bend in bends]
         earlier = np.array([*block.given.tolist(), *order], dtype=int)
+        vagueness = self._vagueness(block, order, root)
         departures: dict[int, t.Scalar] = {}
         for row, position in enumerate(order):
             weight, mean = root[row, row], self._laplace.centre[position]
@@ -158,7 +161,7 @@ class _Builder:
                 terms.append((bent[row, column] / bends[column].size, departures[column]))
             for coefficient, term in terms:
                 mean = t.add_scaled(mean, -coefficient / weight, term)
-            self._set(position, mean, weight)
+            self._set(position, mean, weight, vagueness[row])
 
     def _departure(self, bend: _Bend) -> t.Scalar:
         log = t.log(self._layout.tape.replay([bend.probability], self._tape, self._latent)[0])
@@ -167,23 +170,43 @@ class _Builder:
             departure = t.add_scaled(departure, -slope / bend.slopes[bend.owner], self._offsets[position])
         return departure
 
-    def _set(self, position: int, mean: t.Scalar, root_precision: float) -> None:
-        stretch, information = self._stretch.get(position), max(root_precision**2 - 1, 0.0)
-        if stretch is None:
-            value = unstretched = t.add_scaled(mean, 1 / root_precision, self._new[position])
-        else:
-            scale = t.add_scaled(1.0, information, stretch * stretch) ** -0.5
+    def _vagueness(self, block: Block, order: list[int], root: np.ndarray) -> list[t.Scalar]:
+        """For each variable, the factor by which the data's word on it weakens as the SDs of later effects grow."""
+        laplace = self._laplace
+        if not laplace.spreads:
+            return [1.0] * len(order)
+        responses = np.zeros((len(laplace.centre), len(order)))
+        responses[order] = np.tril(np.linalg.inv(root), -1) * np.diag(root)
+        if block is laplace.blocks[0]:
+            moves = responses.copy()
+            moves[order] += np.eye(len(order))
+            for later in laplace.blocks[1:]:
+                responses[later.own] = later.response @ moves[later.given]
+        due = np.array([(responses[spread.effects] ** 2).sum(axis=0) for spread in laplace.spreads])
+        shares = _CAUTION * due / np.maximum(np.diag(root) ** 2 - 1, due.sum(axis=0) + 1e-9)
+        matters = shares * (1 - np.diag(root) ** -2.0) > _NEGLIGIBLE
+        return [
+            1.0 + t.total([share[s] * self._growth[s] for s in np.flatnonzero(wanted)])
+            for share, wanted in zip(shares.T, matters.T, strict=True)
+        ]
+
+    def _set(self, position: int, mean: t.Scalar, root_precision: float, vagueness: t.Scalar) -> None:
+        """Weigh the data's word on a variable against its standard normal prior, at the current SDs."""
+        stretch = self._stretch.get(position, 1.0)
+        gain = stretch / vagueness
+        if isinstance(gain, t.Variable):
+            scale = t.add_scaled(1.0, max(root_precision**2 - 1, 0.0), gain * stretch) ** -0.5
             self._scales.append(scale)
-            value = scale * t.add_scaled(self._new[position], root_precision**2, scale * stretch * mean)
-            unstretched = value * stretch
+            value = scale * t.add_scaled(self._new[position], root_precision**2, scale * gain * mean)
+        else:
+            value = t.add_scaled(mean, 1 / root_precision, self._new[position])
         self._latent[self._layout.inputs[position]] = value
-        self._offsets[position] = self._offset(position, unstretched)
+        self._offsets[position] = self._offset(position, value * stretch)
 
     def _offset(self, position: int, value: t.Scalar) -> t.Scalar:
         """Effects must cancel a typical value's move on the log-odds scale, so that is where its offset is taken."""
         layout, centre = self._layout, self._laplace.centre[position]
-        assert isinstance(layout.coordinates, Latents)
-        log_odds = layout.coordinates.log_odds.get(layout.inputs[position])
+        log_odds = layout.coordinates.as_latents().log_odds.get(layout.inputs[position])
         if log_odds is None or not self._stretch or position not in self._laplace.blocks[0].own:
             return value - centre
         program, at = layout.tape.compile([log_odds]), np.array([centre])

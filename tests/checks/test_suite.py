@@ -140,6 +140,12 @@ def test_constructed_histories_get_no_test_of_fit():
         assert checks[name].verdict == "skipped" and "constructed" in checks[name].detail
 
 
+@pytest.mark.parametrize("history", ["1000", "1111", "0001"])
+def test_fish_that_are_all_alike_break_nothing(history):
+    checks = rr.CJS(pd.DataFrame({"history": [history], "count": 20})).sample(200, chains=2, cores=1, seed=1).check()
+    assert {checks[name].verdict for name in ("m_array", "totals", "histories", "test2")} <= {"pass", "skipped"}
+
+
 def test_a_short_run_fails_convergence(chain):
     checks = chain.sample(10, tune=10, chains=2, seed=1).check()
     assert checks["convergence"].verdict == "fail" and "more draws" in checks["convergence"].detail

@@ -21,7 +21,7 @@ def test_check_writes_its_verdicts_and_exits_0_on_a_failure(tmp_path):
         path.name for path in (tmp_path / "first").iterdir()
     }
 
-    assert run("check", tmp_path / "first" / "fit.nc", "--seed", 1).output in result.output
+    assert run("check", tmp_path / "first" / "fit.nc").output in result.output
     refused = run("check", tmp_path / "first", "--draws", 10)
     assert refused.exit_code == 2 and "--draws cannot apply" in refused.output
 

@@ -128,7 +128,7 @@ def test_failures_do_not_lose_the_other_fits():
         ({"../up": DESIGN}, {}, "cannot name a folder"),
         (DESIGN, {"released": 5}, "how many `replicates`"),
         (DESIGN, {"draws": 0}, "whole number"),
-        (DESIGN, {"workers": 2, "scheduler": "tcp://127.0.0.1:1"}, "leave it out"),
+        (DESIGN, {"workers": 2, "scheduler": "an address"}, "leave it out"),
     ],
 )
 def test_bad_batches_are_refused_before_any_work(studies, options, message):
