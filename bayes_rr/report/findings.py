@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from bayes_rr.api.result import Result
 
 LEVEL = 0.95
+_SKEWED = 1.1  # mean over median
 _SUBJECTS = {
     "SAR": "Smolt-to-adult return, from {first} as smolts to {home} as adults,",
     "S_J": "In-river survival from {first} to {last}",
@@ -57,8 +58,10 @@ def _transport(fit: Any) -> Iterator[str]:
         if row.standing != e.ESTIMATED:
             yield _sentence(subject, row)
         elif e.is_posterior(fit):
-            chance = _chance(float(np.mean(fit._values[:, row.Index] > 1)))
-            yield f"{_sentence(subject, row)} The probability that {claim} is {chance}."
+            draws = fit._values[:, row.Index]
+            median, chance = np.median(draws), _chance(float(np.mean(draws > 1)))
+            skew = f" Its posterior is skewed: the median is {median:.2f}." if row.estimate > _SKEWED * median else ""
+            yield f"{_sentence(subject, row)}{skew} The probability that {claim} is {chance}."
         else:
             yield f"{_sentence(subject, row)} {_verdict(row, claim)}".strip()
 

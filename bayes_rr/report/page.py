@@ -65,7 +65,7 @@ def write_report(
         kinds = [kind for kind in kinds if kind != "checks"]
     model, about, strata = fit.model, fit.model._about, fit._problem.strata
     context = {
-        "title": about.title or _MODELS[model._family],
+        "title": about.title or _MODELS.get(model._family, type(model).__name__),
         "source": about.source,
         "description": [model._describe()[0], *fit._describe_method()],
         "posterior": e.is_posterior(fit),

@@ -3,6 +3,7 @@ import html
 import re
 from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
 import pytest
 from defusedxml import ElementTree
@@ -48,6 +49,12 @@ def test_the_findings_give_the_summarys_numbers_and_the_chance_that_transport_he
     assert f"is {sar['estimate']:.2f}% (95% interval {sar['lower']:.2f}% to {sar['upper']:.2f}%)" in said
     assert "transport from LGR helps is over 99%" in said
     assert f"that of in-river fish is {(fit.draws('D_sys') > 1).mean():.0%}" in said
+
+
+def test_a_skewed_ratio_is_given_with_its_median():
+    values = {"S": 0.8, "p": 0.3, "tau": 0.5, "river_return": 0.01, "barge_return": 0.02}
+    fit = rr.CSS.from_inputs(values, released=2000).sample(200, tune=200, chains=2, seed=1)
+    assert f"the median is {np.median(fit.draws('TC')):.2f}" in " ".join(findings(fit))
 
 
 def test_maximum_likelihood_findings_state_no_probability(fits):

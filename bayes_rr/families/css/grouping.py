@@ -13,6 +13,7 @@ from bayes_rr.families.lifecycle.preparation import Preparation
 
 # Shares of fish that return. Wild or hatchery, no stock comes near the first.
 _DOUBTFUL_RETURN, _IMPOSSIBLE_RETURN = 0.25, 0.9
+_FEW_ADULTS = 5
 
 
 class Grouping(Preparation):
@@ -40,7 +41,7 @@ class Grouping(Preparation):
             )
         if (found := adults > _DOUBTFUL_RETURN).any():
             self.notes.append(
-                f"Caution: over {_DOUBTFUL_RETURN:.0%} of the fish{_where(found)} came back as adults. If fish that "
+                f"Caution: Over {_DOUBTFUL_RETURN:.0%} of the fish{_where(found)} came back as adults. If fish that "
                 "did not return are missing from the data, every SAR is too high."
             )
 
@@ -50,17 +51,19 @@ class Grouping(Preparation):
             latest = self.return_years("year").max()
             if years := sorted(table["year"][table["year"] + oldest > latest].unique()):
                 self.notes.append(
-                    f"Caution: the latest return in the data is in {latest:.0f}, so fish of "
+                    f"Caution: The latest return in the data is in {latest:.0f}, so fish of "
                     f"{', '.join(f'{year:.0f}' for year in years)} may still be at sea, which makes their SARs too "
                     "low. Leave those years out, or use LifeCycle, which allows for unfinished cohorts."
                 )
 
     def check_controls_return(self, collectors: Sequence[str], by: Sequence[str]) -> None:
+        if not self.data.n_fish:
+            return
         returns = self._count(lambda fish: fish.age is not None and self._is_undetected(fish, collectors), by)
-        if (found := returns == 0).any():
+        if (found := returns < _FEW_ADULTS).any():
             self.notes.append(
-                f"Caution: no adult returned from the C0 group{_where(found)}, so these fish put no upper limit on "
-                "T/C. Pool them with other years or releases."
+                f"Caution: Fewer than {_FEW_ADULTS} adults returned from the C0 group{_where(found)}, so T/C has "
+                "hardly any upper limit and its mean lies high. Quote its interval, or pool more years or releases."
             )
 
     def keep_one_adult_site(self, site: str, jacks: bool) -> None:

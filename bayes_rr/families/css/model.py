@@ -83,7 +83,9 @@ class CSS(Model):
         implied = (source or NO_FISH).design
         stated = {**{key: implied[key] for key in _FROM_DATA if key in implied}, **given}
         work = Grouping(source or NO_FISH, *site_names(stated))
-        self._plan = design = _settle(work, stated, [column for column in by if column in work.data.table])
+        by = [column for column in by if column in work.data.table]
+        self._plan = design = _settle(work, stated, by)
+        work.check_controls_return(design.collectors, by if options.get("pooling") == "none" else ())
         settled = {
             "juvenile_sites": design.juvenile,
             "adult_sites": [design.adult],
@@ -224,7 +226,6 @@ def _settle(work: Grouping, given: Mapping[str, Any], by: Sequence[str]) -> Desi
         work.check_cohorts_finished()
         work.keep_one_adult_site(return_to, given["jacks"])
         work.keep_first_detection_transport(collectors)
-        work.check_controls_return(collectors, by)
     transport = chosen("transport_sites", collectors, sites_with(codes.TRANSPORTED) if has_fish else collectors)
     if not transport:
         work.notes.append("No fish was transported at its first detection, so there is no T0 group and no T/C.")

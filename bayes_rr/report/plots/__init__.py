@@ -33,6 +33,10 @@ def _has_real_counts(fit: Any) -> bool:
     return fit.model.data is not None and not fit.model.data.constructed
 
 
+def _has_real_histories(fit: Any) -> bool:
+    return _has_real_counts(fit) and isinstance(fit.model.data, Histories)
+
+
 _USUAL_LEVEL = 0.95
 _REAL_COUNTS = "data that are not constructed"
 _KINDS = {
@@ -50,7 +54,7 @@ _KINDS = {
     "totals": _Kind(partial(predictive.plot_counts, "totals"), _has_real_counts, _REAL_COUNTS),
     "histories": _Kind(
         partial(predictive.plot_counts, "histories"),
-        lambda fit: _has_real_counts(fit) and isinstance(fit.model.data, Histories),
+        _has_real_histories,
         "whole capture histories that are not constructed",
     ),
 }

@@ -188,9 +188,12 @@ def test_a_real_file_of_returned_adults_is_refused(samples):
 
 
 def test_doubtful_data_get_a_caution():
-    assert noted(css({**FISH, "3000BB": 5000}), "over 25% of the fish came back")
+    assert noted(css({**FISH, "3000BB": 5000}), "Over 25% of the fish came back")
     without_controls = {history: count for history, count in FISH.items() if history not in ("0000BB", "00010B")}
-    assert noted(css(without_controls), "no adult returned from the C0 group")
+    assert noted(css(without_controls), "Fewer than 5 adults returned from the C0 group")
+    years = pd.concat([table(FISH, year=2001), table(without_controls, year=2000)])
+    assert noted(css(years, by="year", pooling="none"), "from the C0 group in 2000")
+    assert not noted(css(years, by="year"), "from the C0 group")
     young = {history: count for history, count in FISH.items() if "B" not in history}
     assert noted(css(pd.concat([table(FISH, year=2001), table(young, year=2002)])), "fish of 2002 may still be at sea")
     assert not noted(css(FISH), "Caution")
