@@ -108,7 +108,8 @@ def _check(name: str, fitted: Fitted, tables: Iterable[Table], needs: str, all_w
         if (test := independence(table.counts, table.whole))
     ]
     if not rows:
-        return Check(name, "skipped", f"Test {name[-1]} needs {needs}. No group of these data has them.")
+        among = "fish with the same covariates" if fitted.strata.at_mean else "the fish of any group"
+        return Check(name, "skipped", f"Test {name[-1]} needs {needs}. There are none among {among}.")
     found, strata = pd.DataFrame(rows), fitted.strata
     found["z"] = (found["excess"] / np.sqrt(found["variance"])).where(found["component"].isin(_FINDINGS))
     by = data_columns(strata.rows, list(strata.rows[0]), list(found)).iloc[found["stratum"]].reset_index(drop=True)

@@ -70,6 +70,8 @@ def _obstacle(fit: "Result", name: str) -> str:
     data = fit.model.data
     if name in _OF_FIT and data is not None and data.constructed:
         return "The data are constructed to match published statistics, so their fit says nothing of the real fish."
+    if name in _OF_FIT and not fit._problem.observations.counts.any():
+        return "No fish was released above a site where it could be seen."
     if name in _NEED_HISTORIES and isinstance(data, MArray):
         return "It needs whole capture histories, and an m-array does not say where a fish was seen before."
     return ""

@@ -30,7 +30,7 @@ def command(study: str, method: str, out: Path | None, **sampling: Any) -> None:
         if fit._run_record().get("interrupted"):
             click.echo("The run was interrupted, so nothing was checked or written.", err=True)
             raise SystemExit(_INTERRUPTED)
-    checks = fit.check(seed=sampling["seed"] or 0)
+    checks = fit.check()
     click.echo("\n".join([*fit.model._describe(), *fit._describe_method(), "", repr(checks)]))
     if out:
         fit.write(out)
@@ -55,7 +55,7 @@ def _open_fit(path: str, method: str, sampling: dict[str, Any]) -> Any:
     from bayes_rr.studies.saved_fits import load_fit
 
     fit = load_fit(path)
-    unusable = [name for name, value in sampling.items() if value is not None and name != "seed"]
+    unusable = [name for name, value in sampling.items() if value is not None]
     chosen = click.get_current_context().get_parameter_source("method") is not click.core.ParameterSource.DEFAULT
     if unusable := unusable + ["method"] * (chosen and method != fit._method):
         raise InputError(f"{path} is already fitted, so --{unusable[0].replace('_', '-')} cannot apply. Leave it out.")
