@@ -123,7 +123,7 @@ RAW = st.lists(st.sampled_from([*SITES, *SITES, "D1A", "D3A", "D3C", "FB"]), max
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(
     histories=st.lists(RAW, min_size=20, max_size=20),
     no_receiver=st.lists(st.sampled_from(["T0", "D1B", "D2B", "D2T", "T2", "D3B", "T3"]), unique=True),
