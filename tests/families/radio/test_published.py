@@ -133,7 +133,7 @@ def test_nuts_converges_with_nothing_pinned_and_lies_within_one_se_of_the_mle(va
 
 @pytest.mark.filterwarnings("ignore::bayes_rr.BayesRRWarning")
 def test_flat_priors_pull_system_survival_down_and_memory_effects_apart():
-    flat = study("radio_5c").replace(memory_prior="independent", loss_weight=1).sample(300, seed=1, cores=1)
+    flat = study("radio_5c").replace(memory_prior="independent", loss_weight=1).sample(600, chains=2, seed=1, cores=1)
     mle, shrunk = maximum("radio_5c").summary(MEASURES), posterior("radio_5c")
     assert flat.draws("S_sys").mean() < mle.at["S_sys", "estimate"] - mle.at["S_sys", "sd"]
     without_fish = "tributary_effect[D5B,D5T]"

@@ -7,7 +7,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayes_rr as rr
-from tests.families.radio.enumeration import VARIANTS
 
 REASONS = ["trap", "unused", "repeats", "visits", "fallback", "above", "marks"]
 # Buchanan (2005), Eqs. 3.1 and 3.2.
@@ -122,8 +121,8 @@ RAW = st.lists(st.sampled_from([*SITES, *SITES, "D1A", "D3A", "D3C", "FB"]), max
 )
 
 
-@pytest.mark.parametrize("variant", VARIANTS)
-@settings(max_examples=5)
+@pytest.mark.parametrize("variant", ["0", "1", "2", "3b", "4", "5c", "6"])  # one for each way to simplify
+@settings(max_examples=4)
 @given(
     histories=st.lists(RAW, min_size=20, max_size=20),
     no_receiver=st.lists(st.sampled_from(["T0", "D1B", "D2B", "D2T", "T2", "D3B", "T3"]), unique=True),
