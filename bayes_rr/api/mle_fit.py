@@ -172,7 +172,7 @@ class MLEFit(Result):
     def _statistics(self, columns: np.ndarray, level: float, *, profile_all: bool = False) -> pd.DataFrame:
         table = self._wald.iloc[columns].reindex(columns=SUMMARY_COLUMNS)
         scales = self._quantities.index["scale"].iloc[columns].to_numpy()
-        limits = _wald_limits(table["estimate"].to_numpy(), table["sd"].to_numpy(), scales, level, self.bounded)
+        limits = wald_limits(table["estimate"].to_numpy(), table["sd"].to_numpy(), scales, level, self.bounded)
         for position, (column, row) in enumerate(table.iterrows()):
             if row["note"] == ON_BOUNDARY or (profile_all and row["note"] in ("", ABOVE_ONE, NEARLY_IDENTIFIED)):
                 if (column, level) not in self._profiles:
@@ -267,7 +267,7 @@ def _with_settings(problem: Problem, settings: Mapping[str, Any]) -> Problem:
     return problem
 
 
-def _wald_limits(estimate: np.ndarray, sd: np.ndarray, scales: np.ndarray, level: float, bounded: bool) -> np.ndarray:
+def wald_limits(estimate: np.ndarray, sd: np.ndarray, scales: np.ndarray, level: float, bounded: bool) -> np.ndarray:
     reach = np.outer(sd, [-1, 1]) * NormalDist().inv_cdf((1 + level) / 2)
     value, varies = estimate[:, None], (sd > 0) & (estimate > 0)
     with np.errstate(all="ignore"):

@@ -12,6 +12,7 @@ import pandas as pd
 
 from bayes_rr.api import known_values
 from bayes_rr.api.fit import Fit
+from bayes_rr.api.lazy import LazyMethod
 from bayes_rr.api.mle_fit import MLEFit
 from bayes_rr.api.options import plain_options
 from bayes_rr.api.progress import progress_bar
@@ -27,6 +28,8 @@ from bayes_rr.report import tables
 
 if TYPE_CHECKING:
     import pymc as pm
+
+    from bayes_rr.report.schematic import Schematic
 
 type Data = Histories | MArray | pd.DataFrame | None
 
@@ -57,6 +60,7 @@ class Model:
     _family: ClassVar[str]  # the `model` key of a study file
     _path_arguments: ClassVar[tuple[str, ...]] = ()  # those that a study file gives relative to itself
     _about = About()
+    data: Histories | MArray | None
 
     def _set_up(
         self,
@@ -301,29 +305,15 @@ class Model:
         measures = self._problem.quantities.measures(given)
         return pd.Series({quantity.name: float(np.ravel(value)[0]) for quantity, value in measures.items()})
 
-    def estimability(self, **options: Any) -> Any:
-        """What the design, or the design with these data, cannot identify."""
-        from bayes_rr.api.estimability import estimability
+    estimability = LazyMethod("api.estimability", "estimability")
+    prior_predictive = LazyMethod("api.planning", "prior_predictive")
+    plan = LazyMethod("api.planning", "plan")
 
-        return estimability(self, **options)
-
-    def schematic(self, **options: Any) -> Any:
-        """The model's graph."""
+    def schematic(self) -> "Schematic":
+        """The model's sites and routes, each with its parameters."""
         from bayes_rr.report.schematic import schematic
 
-        return schematic(self, None, **options)
-
-    def prior_predictive(self, *arguments: Any, **options: Any) -> Any:
-        """What the priors alone say of the measures."""
-        from bayes_rr.api.planning import prior_predictive
-
-        return prior_predictive(self, *arguments, **options)
-
-    def plan(self, *arguments: Any, **options: Any) -> Any:
-        """Precision and power against release size and detection."""
-        from bayes_rr.api.planning import plan
-
-        return plan(self, *arguments, **options)
+        return schematic(self)
 
     def parameters(self) -> pd.DataFrame:
         """Each parameter with its prior, or how else it is set, and its meaning."""

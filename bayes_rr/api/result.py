@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from bayes_rr.api.lazy import LazyMethod
 from bayes_rr.errors import InputError
 from bayes_rr.files import PathLike
 from bayes_rr.inference.problem import Problem
@@ -16,6 +17,7 @@ from bayes_rr.report import tables
 
 if TYPE_CHECKING:
     from bayes_rr.api.model import Model
+    from bayes_rr.report.schematic import Schematic
 
 type Choice = str | tuple[str, Any]
 
@@ -90,35 +92,16 @@ class Result:
         )
         return pd.Series({**numbers, "note": note}, dtype=object)
 
-    def check(self, **options: Any) -> Any:
-        """Run every check that applies."""
-        from bayes_rr.checks.suite import run_checks
+    check = LazyMethod("checks.suite", "run_checks")
+    what_if = LazyMethod("api.scenarios", "what_if")
+    plot = LazyMethod("report.plots", "plot")
+    report = LazyMethod("report.page", "write_report")
 
-        return run_checks(self, **options)
-
-    def what_if(self, *arguments: Any, **options: Any) -> Any:
-        """Measures under a scenario."""
-        from bayes_rr.api.scenarios import what_if
-
-        return what_if(self, *arguments, **options)
-
-    def plot(self, *arguments: Any, **options: Any) -> Any:
-        """A matplotlib figure."""
-        from bayes_rr.report.plots import plot
-
-        return plot(self, *arguments, **options)
-
-    def schematic(self, **options: Any) -> Any:
-        """The model's graph with the estimates on it."""
+    def schematic(self, *, group: Any = None) -> "Schematic":
+        """The model's sites and routes, with the estimates of one group or their means across groups."""
         from bayes_rr.report.schematic import schematic
 
-        return schematic(self.model, self, **options)
-
-    def report(self, path: PathLike, **options: Any) -> None:
-        """Write one self-contained HTML page."""
-        from bayes_rr.report.page import write_report
-
-        write_report(self, path, **options)
+        return schematic(self.model, self, group=group)
 
     def save(self, path: PathLike) -> None:
         """Write one netCDF file with the results, the data and the study. `load_fit` reads it."""

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayes_rr.api.changes import Changes
 from bayes_rr.api.fit import Fit, describe_draws
-from bayes_rr.api.mle_fit import MLEFit, _wald_limits
+from bayes_rr.api.mle_fit import MLEFit, wald_limits
 from bayes_rr.api.result import UNDEFINED, Result, labelled, require_level
 from bayes_rr.checks.sensitivity import LARGEST_SHARE, power_scale
 from bayes_rr.errors import BayesRRWarning, InputError
@@ -118,7 +118,7 @@ def _by_delta_method(fit: MLEFit, outcomes: Outcomes, columns: np.ndarray, level
     own = fit._quantities.index["scale"].iloc[columns].to_numpy()
     parts = []
     for values, spread, scale in zip(estimate, sd, (own, own, "real", "ratio"), strict=True):
-        lower, upper = _wald_limits(values, spread, np.broadcast_to(scale, len(own)), level, fit.bounded).T
+        lower, upper = wald_limits(values, spread, np.broadcast_to(scale, len(own)), level, fit.bounded).T
         parts.append(pd.DataFrame({"estimate": values, "lower": lower, "upper": upper}))
     return _table(*parts).assign(probability=np.nan, note=notes.astype(str))
 

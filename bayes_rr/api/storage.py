@@ -43,7 +43,7 @@ def save_fit(fit: Result, path: PathLike) -> None:
     else:
         assert isinstance(fit, MLEFit)
         tree, record["run"] = xr.DataTree(), {"settings": fit._settings, "found": fit._state(), "loglik": fit.loglik}
-    text = json.dumps(_plain(record)).encode()
+    text = json.dumps(as_json(record)).encode()
     tree["study"] = xr.Dataset({"json": ("byte", np.frombuffer(text, dtype=np.uint8))})
     tree.attrs = {FORMAT_ATTRIBUTE: FIT_FORMAT, "bayes_rr_version": __version__}
     with atomic_path(path) as scratch:
@@ -59,13 +59,13 @@ def _fields(instance: Any) -> dict[str, Any]:
     return {field.name: getattr(instance, field.name) for field in fields(instance)}
 
 
-def _plain(value: Any) -> Any:
+def as_json(value: Any) -> Any:
     if isinstance(value, pd.DataFrame):
         return {_TABLE: [[str(name), _kind(column), _cells(column)] for name, column in value.items()]}
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): as_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
-        return [_plain(item) for item in value]
+        return [as_json(item) for item in value]
     if isinstance(value, np.generic):
         return value.item()
     return os.fspath(value) if isinstance(value, os.PathLike) else value
@@ -84,7 +84,7 @@ def _cells(column: pd.Series) -> list[Any]:
     return [
         cell
         if cell is None or isinstance(cell, str | int | float)
-        else _plain(cell)
+        else as_json(cell)
         if isinstance(cell, np.generic)
         else str(cell)
         for cell in cells

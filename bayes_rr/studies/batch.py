@@ -20,7 +20,7 @@ from bayes_rr.api.mle_fit import MLEFit
 from bayes_rr.api.model import Model
 from bayes_rr.api.progress import progress_bar
 from bayes_rr.api.result import SUMMARY_COLUMNS
-from bayes_rr.api.storage import _plain
+from bayes_rr.api.storage import as_json
 from bayes_rr.errors import BayesRRWarning, InputError, require_choice, require_whole_number
 from bayes_rr.files import PathLike, atomic_path, write_csv, write_text
 from bayes_rr.inference.nuts import available_cores
@@ -190,7 +190,7 @@ def _options(method: str, **given: Any) -> dict[str, Any]:
 
 
 def _digest(*parts: Any) -> str:
-    return hashlib.sha256(json.dumps(_plain(parts), default=str).encode()).hexdigest()
+    return hashlib.sha256(json.dumps(as_json(parts), default=str).encode()).hexdigest()
 
 
 def _seed(seed: int, study: str, replicate: int | None) -> int:
