@@ -1,0 +1,1 @@
+"""bayes_rr against hand-written PyMC, JAGS and NumPyro on the same posteriors."""

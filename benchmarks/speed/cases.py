@@ -1,0 +1,84 @@
+"""The three cases: a study for bayes_rr, the same data for the peers, and how long each peer runs."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import bayes_rr as rr
+from benchmarks.speed import life_cycle, radio
+
+
+@dataclass(frozen=True)
+class Case:
+    """`runs` gives each peer's tuning steps, draws and chains."""
+
+    title: str
+    study: str
+    data: dict[str, Any]
+    runs: dict[str, tuple[int, int, int]]
+
+
+def simulated_cohorts(years: int) -> rr.LifeCycle:
+    """Simulated fish in the design of the Snake River cohorts."""
+    rng = np.random.default_rng(1)
+    template = pd.DataFrame({"history": "100000", "count": rng.integers(10_000, 100_000, years), "year": range(years)})
+    sites = {"juvenile_sites": ["LGR", "BON", "TWX"], "adult_sites": ["BON", "LGR", "TRB"]}
+    design = rr.LifeCycle(
+        template, **sites, ages=4, transport_sites=["LGR"], barge_release="BON", released_at_first_site=True, by="year"
+    )
+    typical = {
+        "S[BON]": 0.55,
+        "S[TWX]": 0.8,
+        "p[BON]": 0.15,
+        "p[TWX]": 0.03,
+        "t": 0.25,
+        "S_barged": 0.8,
+        "p_barged": 0.02,
+        "R": 1.5,
+    }
+    typical |= {"ocean[1]": 2e-3, "ocean[2]": 1e-2, "ocean[3]": 2e-3, "ocean[4]": 1e-4}
+    typical |= {"p_adult": 0.8, "S_adult": 0.75, "lambda": 0.35}
+    values = {name: dict(enumerate(value * rng.uniform(0.8, 1.2, years))) for name, value in typical.items()}
+    return design.replace(data=design.simulate(values, seed=1))
+
+
+def build(name: str, folder: Path, snake: Path | None) -> Case:
+    if name == "radio":
+        table = rr.load_study("radio_5b").data.table
+        data = {"statistics": radio.statistics(list(zip(table["history"], table["count"], strict=True)))}
+        runs = {"pymc": (400, 1000, 4), "numpyro": (500, 1000, 4), "jags": (500, 6000, 2)}
+        return Case("Model 5b, 7 dams", "radio_5b", data, runs)
+    if name == "chinook":
+        runs = {"pymc": (1000, 1000, 4), "numpyro": (1000, 1000, 4), "jags": (1000, 30_000, 2)}
+        return Case("2000 Chinook", "chinook_2000", _life_cycle_data(rr.load_study("chinook_2000")), runs)
+    study, design = folder / "pooled.toml", ""
+    if snake is None:
+        snake = folder / "cohorts.csv"
+        simulated_cohorts(22).data.table.to_csv(snake, index=False)
+        design = 'juvenile_sites = ["LGR", "BON", "TWX"]\nadult_sites = ["BON", "LGR", "TRB"]\nages = 4\n'
+        design += 'barge_release = "BON"\nreleased_at_first_site = true\n'
+    study.write_text(
+        f'model = "lifecycle"\nby = "year"\n[data]\npath = {json.dumps(str(snake.resolve()))}\n[design]\n{design}'
+    )
+    runs = {"pymc": (400, 500, 2), "numpyro": (400, 400, 2), "jags": (500, 10_000, 2)}
+    return Case(
+        f"22 years, pooled{' (simulated)' if design else ''}", str(study), _life_cycle_data(rr.load_study(study)), runs
+    )
+
+
+def _life_cycle_data(model: rr.LifeCycle) -> dict[str, Any]:
+    design, table, groups = model._plan, model._problem.observations.table, model._problem.strata.groups
+    rows = list(zip(table["history"], table["stratum"], table["count"], strict=True))
+    counts = life_cycle.statistics(rows, len(design.juvenile), len(design.ages), design.barge_release)
+    observed = [[age not in design.unreturned_ages(group.get("year")) for age in design.ages] for group in groups]
+    transported = (counts["loaded", -1, 0] > 0).astype(float)
+    return {
+        "statistics": counts,
+        "sites": design.juvenile,
+        "observed": np.array(observed, float),
+        "transported": transported,
+    }
