@@ -59,13 +59,16 @@ def headline_families(fit: "Result") -> list[str]:
 
 def by_group_columns(fit: "Result", quantities: str | Sequence[str] | None) -> np.ndarray:
     """Some quantities in every group and across groups. By default, a few of the headline measures."""
-    index = fit._quantities.index
-    if quantities is None:
-        headline = index.iloc[overall_columns(fit, headline_families(fit))]
-        whole_study = headline[(headline["labels"].map(len) == 0) & ~headline["family"].isin(_MINOR_BY_GROUP)]
-        quantities = list((whole_study if len(whole_study) > 1 else headline)["quantity"][:_USUAL_BY_GROUP])
-    columns = fit._select(quantities)
-    return columns[(index["role"] != "hyperparameter").to_numpy()[columns]]
+    columns = fit._select(_usual_by_group(fit) if quantities is None else quantities)
+    return columns[(fit._quantities.index["role"] != "hyperparameter").to_numpy()[columns]]
+
+
+def _usual_by_group(fit: "Result") -> list[str]:
+    headline = fit._quantities.index.iloc[overall_columns(fit, headline_families(fit))]
+    whole_study = headline[(headline["labels"].map(len) == 0) & ~headline["family"].isin(_MINOR_BY_GROUP)]
+    names = list((whole_study if len(whole_study) > 1 else headline)["quantity"][: 2 * _USUAL_BY_GROUP])
+    table = estimates(fit, fit._select(names), 0.95)
+    return (list(table["quantity"][table["standing"] == ESTIMATED].unique()) or names)[:_USUAL_BY_GROUP]
 
 
 def estimates(fit: "Result", columns: np.ndarray, level: float) -> pd.DataFrame:

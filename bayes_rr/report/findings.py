@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from bayes_rr.api.result import Result
 
 LEVEL = 0.95
+_MOST_GATES = 6
 _SKEWED = 1.1  # mean over median
 _SUBJECTS = {
     "SAR": "Smolt-to-adult return, from {first} as smolts to {home} as adults,",
@@ -71,6 +72,11 @@ def _furthest_survival(fit: "Result") -> Iterator[str]:
         table = e.estimates(fit, e.overall_columns(fit, "S_cum"), LEVEL)
         for row in table[table["standing"] == e.ESTIMATED].tail(1).itertuples():
             yield _sentence(f"Survival from {fit.model._settled_design['sites'][0]} to {row.labels[0]}", row)
+    elif ends := [family for family in ("lambda_cum", "S_cum") if family in e.families_of(fit)]:
+        for row in e.estimates(fit, e.overall_columns(fit, ends[0])[-_MOST_GATES:], LEVEL).itertuples():
+            start = row.labels[0] if len(row.labels) > 1 else "the release"
+            outcome = " and are detected there" if row.family == "lambda_cum" else " alive"
+            yield _sentence(f"The share of fish from {start} that reach {row.labels[-1]}{outcome}", row)
 
 
 def _sentence(subject: str, row: Any) -> str:

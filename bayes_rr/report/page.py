@@ -73,7 +73,7 @@ def write_report(
         "at_mean": strata.at_mean,
         "unfinished": [strata.label(strata.groups[group]) for group in e.unfinished_groups(fit)],
         "constructed": model.data is not None and model.data.constructed,
-        "simulated": any("are simulated" in note for note in (*about.notes, *model.notes)),
+        "simulated": any("histories are simulated" in note.lower() for note in (*about.notes, *model.notes)),
         "warnings": fit.warnings,
         "notes": [*about.notes, *model.notes],
         "findings": _attempt(partial(findings, fit)),

@@ -57,6 +57,12 @@ def test_a_skewed_ratio_is_given_with_its_median():
     assert f"the median is {np.median(fit.draws('TC')):.2f}" in " ".join(findings(fit))
 
 
+def test_chains_and_networks_say_how_many_fish_got_how_far(fits):
+    (chain,), (network,) = findings(fits("years")), findings(fits("network_mle"))
+    assert chain.startswith(f"Survival from release to B is {fits('years').draws('S_cum[B]').mean():.1%}")
+    assert network.startswith("The share of fish from the release that reach D and are detected there is")
+
+
 def test_maximum_likelihood_findings_state_no_probability(fits):
     said = " ".join(findings(fits("css_mle")))
     assert "evidence that transport helps" in said
@@ -70,7 +76,7 @@ def test_what_rests_on_the_prior_gets_no_number(page):
     assert "not identified" in sentence
     assert not re.search(r"\d", sentence)
     row = re.search(r"<code>TC</code>(.*?)</tr>", page(fit, plots=[], checks=False), re.DOTALL)[1]
-    assert not re.search(r"\d", row)
+    assert re.sub("<[^>]*>", "", row).strip() == fit.summary("TC")["note"].iloc[0]
 
 
 def test_failed_checks_and_warnings_are_announced_first(fits, page):

@@ -115,14 +115,14 @@ class Categories:
     def __init__(self, names: Sequence[str], width: float = WIDTH - 7) -> None:
         self.width, letters = width, int(width / len(names) / _LETTER) - 1
         wrapped = [wrap(name, max(letters, 1), break_long_words=False) for name in names]
-        self._turned = any(len(lines) > 3 or max(map(len, lines), default=0) > letters for lines in wrapped)
-        self._shown = [shortened(name, 24) for name in names] if self._turned else list(map("\n".join, wrapped))
+        self.turned = any(len(lines) > 3 or max(map(len, lines), default=0) > letters for lines in wrapped)
+        self._shown = [shortened(name, 24) for name in names] if self.turned else list(map("\n".join, wrapped))
         # The room that the names and an axis label need.
-        self.depth = 2.7 + (text_width(self._shown, 0.9) if self._turned else 1.2 * max(map(len, wrapped)))
+        self.depth = 2.7 + (text_width(self._shown, 0.9) if self.turned else 1.2 * max(map(len, wrapped)))
 
     def put_on(self, ax: Axes) -> None:
         step = math.ceil(len(self._shown) / self.width)
-        style: dict[str, Any] = {"rotation": 90, "fontsize": "small"} if self._turned else {}
+        style: dict[str, Any] = {"rotation": 90, "fontsize": "small"} if self.turned else {}
         ax.set_xticks(range(0, len(self._shown), step), self._shown[::step], **style)
         ax.set_xlim(-0.6, len(self._shown) - 0.4)
 

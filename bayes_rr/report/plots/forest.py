@@ -48,7 +48,7 @@ def plot_transport(fit: "Result", canvas: Canvas, level: float, group: Any = Non
         overall.get(row.family) or f"{ratio if row.family == 'R_i' else 'D'} at {row.labels[0]}"
         for row in table.itertuples()
     ]
-    table["axis"] = "Transported over in-river fish (log scale): above 1, transport does better"
+    table["axis"] = "Transported over in-river fish (log scale)"
     return _forest(canvas, [Series(table)], "Effects of transport", marks.caption(fit, level, group))
 
 

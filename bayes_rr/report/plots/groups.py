@@ -48,7 +48,8 @@ def plot_groups(
     legend |= {"mean of the groups": Line2D([], [], **_MEAN)} if (means["standing"] == e.ESTIMATED).any() else {}
     legend |= {"adults still at sea": Patch(**_UNFINISHED)} if unfinished else {}
 
-    n_columns = 1 if count <= (6 if len(groups) > _MANY_GROUPS else 1) else 2
+    is_crowded = len(groups) > _MANY_GROUPS or Categories(groups, c.WIDTH / 2).turned
+    n_columns = 1 if count <= (6 if is_crowded else 1) else 2
     years = np.array(groups, int) if all(group.isdecimal() and len(group) == 4 for group in groups) else None
     places, names = np.arange(len(groups)) if years is None else years, Categories(groups, c.WIDTH / n_columns - 7)
     panel = Panel(15 if count == 1 else 9, above=0.9 + n_columns, below=names.depth if years is None else 3.4)
@@ -96,9 +97,14 @@ def _label_groups(ax: Axes, names: Categories, years: np.ndarray | None) -> None
 
 
 def _draw(ax: Axes, series: Sequence[Series], mean: Any, places: np.ndarray) -> None:
-    """Separate estimates can be wild, so their intervals do not set the limits."""
-    values = [each.table["estimate"] if each.label == _SEPARATE else marks.extent(each.table) for each in series]
-    marks.fit_axis(ax.yaxis, mean.scale, np.concatenate(values))
+    """Separate estimates can be wild, so the widest of their intervals do not set the limits."""
+    room = 1.5 * (series[0].table["upper"].max() - series[0].table["lower"].min())
+    tables = [
+        s.table[~(s.table["upper"] - s.table["lower"] > room)] if s.label == _SEPARATE else s.table for s in series
+    ]
+    marks.fit_axis(
+        ax.yaxis, mean.scale, np.concatenate([marks.extent(*tables), *(s.table["estimate"] for s in series)])
+    )
     if mean.standing == e.ESTIMATED:
         ax.axhline(mean.estimate, **_MEAN)
     for each in reversed(series):

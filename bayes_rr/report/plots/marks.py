@@ -84,7 +84,7 @@ def fit_axis(axis: Axis, scale: str, values: Any, *, from_zero: bool = False) ->
     values = np.ravel(np.asarray(values, float))
     values = values[np.isfinite(values)]
     if scale == "ratio":
-        values = np.log([1.0, *values[values > 1e-9].clip(1e-3, 1e3)])
+        values = np.log([1.0, *values[values > 1e-9].clip(1e-3, 1e3)] if len(values) else [0.5, 2.0])
     elif from_zero or not len(values):
         values = np.array([0.0, *values] if len(values) else [0.0, 1.0])
     margin = 0.06 * (np.ptp(values) or abs(values[0]) or 1.0)
