@@ -46,6 +46,11 @@ def staggered(seed):
     return resimulated(rr.CJS(None, CHAIN), {"S": 0.6, "p": 0.7}, seed, dict.fromkeys(CHAIN[:-1], 40))
 
 
+def nearly_perfect(seed):
+    """Acoustic arrays that miss almost nothing, where the priors' pull towards 1/2 could pass for misfit."""
+    return resimulated(rr.CJS(None, [f"array_{number}" for number in range(10)]), {"S": 0.97, "p": 0.99}, seed, 100)
+
+
 def pooled(seed):
     rng, years = np.random.default_rng(seed), []
     for year in range(2001, 2005):
@@ -107,6 +112,7 @@ CASES = {
     "lifecycle_small": (lambda seed: sound(seed, 2000), None),
     "pooled": (pooled, None),
     "cjs_sparse": (staggered, None),
+    "cjs_nearly_perfect": (nearly_perfect, None),
     "radio_5b": (from_prior(rr.RadioTag(None, variant="5b", dams=3), 1000), None),
     "network": (catalogued("branch_tree"), None),
     "css": (catalogued("css_example"), None),

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayes_rr.checks.burnham_tables import Table, tables_of_test_2, tables_of_test_3
 from bayes_rr.checks.contingency import independence
+from bayes_rr.checks.counts import normal_score
 from bayes_rr.checks.fitted import Fitted, data_columns, in_group
 from bayes_rr.checks.result import FAIL_BELOW, WARN_BELOW, Check, grade, judge, p_text
 
@@ -71,11 +72,18 @@ def check_overdispersion(fitted: Fitted, tests: Sequence[Check]) -> Check:
     done = [test for test in tests if test.verdict != "skipped"]
     if not done:
         return Check("overdispersion", "skipped", "It comes from Tests 2 and 3, and the data support neither.")
-    rows = [(test.name, test.statistic, int(test.table["df"].sum())) for test in done]
-    table = pd.DataFrame(rows, columns=["test", "statistic", "df"])
-    statistic, df, carried = float(table["statistic"].sum()), int(table["df"].sum()), fitted.overdispersion
-    factor, p_value = statistic / df, float(chdtrc(df, statistic / carried))
+    parts, carried = pd.concat([test.table for test in done]), fitted.overdispersion
     source = "Tests 2 and 3" if len(done) > 1 else f"Test {done[0].name[-1]} alone"
+    sets = {test.name: test.table for test in done} | {"all": parts, "not sparse": parts[parts["method"] != "Fisher"]}
+    rows = [(name, tables["statistic"].sum(), tables["df"].sum()) for name, tables in sets.items() if len(tables)]
+    table = pd.DataFrame(rows, columns=["tables", "statistic", "df"])
+    table = table.assign(factor=table["statistic"] / table["df"], p_value=chdtrc(table["df"], table["statistic"]))
+    overall, full = table[table["tables"] == "all"].iloc[0], table.iloc[-1]
+    # A sparse table adds a whole degree of freedom but little chi-square, so many of them hide a real factor.
+    if full["factor"] > overall["factor"] and full["p_value"] < WARN_BELOW:
+        overall, source = full, f"{source}, without sparse tables"
+    statistic, df, factor = float(overall["statistic"]), int(overall["df"]), float(overall["factor"])
+    p_value = float(chdtrc(df, statistic / carried))
     detail = f"The factor on variances is {factor:.2f}, from {source} (chi-square {statistic:.2f} on {df} df). "
     is_large = factor > _LARGEST_FACTOR and chdtrc(df, statistic) < FAIL_BELOW
     if p_value < WARN_BELOW:
@@ -93,9 +101,7 @@ def check_overdispersion(fitted: Fitted, tests: Sequence[Check]) -> Check:
     elif p_value >= WARN_BELOW:
         detail += " Nothing needs changing."
     verdict = grade(fails=is_large and p_value < FAIL_BELOW, warns=is_large or p_value < WARN_BELOW)
-    return Check(
-        "overdispersion", verdict, detail, factor, table.assign(factor=table["statistic"] / table["df"]), p_value
-    )
+    return Check("overdispersion", verdict, detail, factor, table, p_value)
 
 
 def _check(name: str, fitted: Fitted, tables: Iterable[Table], needs: str, all_well: str) -> Check:
@@ -111,7 +117,7 @@ def _check(name: str, fitted: Fitted, tables: Iterable[Table], needs: str, all_w
         among = "fish with the same covariates" if fitted.strata.at_mean else "the fish of any group"
         return Check(name, "skipped", f"Test {name[-1]} needs {needs}. There are none among {among}.")
     found, strata = pd.DataFrame(rows), fitted.strata
-    found["z"] = (found["excess"] / np.sqrt(found["variance"])).where(found["component"].isin(_FINDINGS))
+    found["z"] = (np.sign(found["excess"]) * np.sqrt(found["statistic"])).where(found["component"].isin(_FINDINGS))
     by = data_columns(strata.rows, list(strata.rows[0]), list(found)).iloc[found["stratum"]].reset_index(drop=True)
     found = pd.concat([found, by], axis=1)
     statistic, df = float(found["statistic"].sum()), int(found["df"].sum())
@@ -129,11 +135,11 @@ def _check(name: str, fitted: Fitted, tables: Iterable[Table], needs: str, all_w
         if trend_p < local_p:
             component = trends["p_value"].idxmin()
             same_kind, z = found[found["component"] == component], trends.loc[component, "z"]
-            worst = same_kind.loc[(same_kind["z"] * z).idxmax()]
+            worst = same_kind.loc[same_kind["z"].mul(z)[same_kind["excess"] * z > 0].idxmax()]
             detail += f"Over all sites {component} has z = {z:+.1f}. Most of all, "
         else:
             detail += f"The worst component is {worst['component']} ({p_text(worst['p_value'])}): "
-        finding, advice = _UNSIGNED.get(worst["component"]) or _FINDINGS[worst["component"]][int(worst["z"] < 0)]
+        finding, advice = _UNSIGNED.get(worst["component"]) or _FINDINGS[worst["component"]][int(worst["excess"] < 0)]
         detail += f"{finding.format(at=worst['at'])}{in_group(worst, list(by))}. {advice}, or allow for overdispersion."
     return Check(name, verdict, detail, statistic, found[[*_COLUMNS[:3], *by, *_COLUMNS[3:]]], p_value)
 
@@ -142,6 +148,7 @@ def _trends(found: pd.DataFrame) -> pd.DataFrame:
     """The Cochran-Mantel-Haenszel test of each signed component over all its tables."""
     from scipy.special import ndtr
 
-    sums = found[found["z"].notna()].groupby("component")[["excess", "variance"]].sum()
-    z = np.sign(sums["excess"]) * (sums["excess"].abs() - 0.5).clip(0) / np.sqrt(sums["variance"])
+    sums = found[found["z"].notna()].groupby("component")[["excess", "variance", "third_moment"]].sum()
+    excess, variance, third_moment = sums.to_numpy().T
+    z = pd.Series(normal_score(excess, variance, third_moment / variance**1.5), sums.index)
     return pd.DataFrame({"z": z, "p_value": 2 * ndtr(-z.abs())})

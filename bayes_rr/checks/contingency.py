@@ -9,15 +9,16 @@ LEAST_EXPECTED = 2.0
 
 
 class Independence(NamedTuple):
-    """`excess` and `variance` are those of the top left count. `cautious_p` holds far into the tail."""
+    """`cautious_p` holds far into the tail. The last three are the top left count's, under independence."""
 
     statistic: float
     df: int
     p_value: float
     method: str
+    cautious_p: float
     excess: float
     variance: float
-    cautious_p: float
+    third_moment: float
 
 
 def independence(table: np.ndarray, whole: np.ndarray | None = None) -> Independence | None:
@@ -31,18 +32,15 @@ def independence(table: np.ndarray, whole: np.ndarray | None = None) -> Independ
     if not table.any(axis=1).all() or table.any(axis=0).sum() < 2:
         return None
     table = pool(table[:, table.any(axis=0)])
-    expected, df, total = _expected(table), table.shape[1] - 1, float(table.sum())
-    first_column = float(table[:, 0].sum())
-    variance = _balance(table) * first_column * (total - first_column) / (total - 1)
-    excess = float(table[0, 0] - expected[0, 0])
+    expected, df = _expected(table), table.shape[1] - 1
     if expected.min() < LEAST_EXPECTED:
         p_value = fisher(table)
-        return Independence(float(chdtri(1, max(p_value, 1e-300))), 1, p_value, "Fisher", excess, variance, p_value)
+        return Independence(float(chdtri(1, max(p_value, 1e-300))), 1, p_value, "Fisher", p_value, *_corner(table))
     pearson = float(((table - expected) ** 2 / expected).sum())
     statistic = pearson if whole is None else pearson * _balance(table) / _balance(whole)
     cautious = min(statistic, pearson, 2 * float(xlogy(table, table / expected).sum()))
     p_value, cautious_p = chdtrc(df, [statistic, max(cautious, 0.0)]).tolist()
-    return Independence(statistic, df, p_value, "chi-square", excess, variance, cautious_p)
+    return Independence(statistic, df, p_value, "chi-square", cautious_p, *_corner(table))
 
 
 def pool(table: np.ndarray) -> np.ndarray:
@@ -64,6 +62,14 @@ def fisher(table: np.ndarray) -> float:
     logs = -gammaln(1 + np.array([corner, top - corner, left - corner, bottom - left + corner])).sum(axis=0)
     chances = np.exp(logs - logs.max())
     return min(1.0, math.fsum(chances[logs <= logs[corner == table[0, 0]] + 1e-7]) / math.fsum(chances))
+
+
+def _corner(table: np.ndarray) -> tuple[float, float, float]:
+    total = float(table.sum())
+    top, left = table[0].sum() / total, table[:, 0].sum() / total
+    variance = top * (1 - top) * left * (1 - left) * total**2 / (total - 1)
+    third_moment = variance * (1 - 2 * top) * (1 - 2 * left) * total / max(total - 2, 1)
+    return table[0, 0] - top * left * total, variance, third_moment
 
 
 def _expected(table: np.ndarray) -> np.ndarray:

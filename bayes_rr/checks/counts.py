@@ -6,9 +6,14 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from bayes_rr.checks.fitted import sum_by
+from bayes_rr.checks.fitted import Expectation, sum_by
+from bayes_rr.checks.result import WARN_BELOW, Verdict, grade, judge
 
 COLUMNS = ("observed", "expected", "lower", "upper", "p_value", "residual")
+NONE_STANDS_OUT = (
+    "No one count stands out. The priors alone can do this where few fish are missed or lost: if Tests 2 and 3 pass, "
+    "and so does model.mle().check(), nothing needs changing."
+)
 # A count that the fit reproduces by construction has no residual variance left. It is given this share.
 _LEAST_VARIANCE = 0.25
 
@@ -20,6 +25,7 @@ class Counts:
     observed: np.ndarray
     expected: np.ndarray
     draws: np.ndarray
+    pull: np.ndarray
     replicates: np.ndarray
     block: np.ndarray
     overdispersion: float
@@ -28,18 +34,18 @@ class Counts:
     def simulate(
         cls,
         observed: np.ndarray,
-        expectation: tuple[np.ndarray, np.ndarray],
+        expectation: Expectation,
         block: np.ndarray,
         overdispersion: float,
         seed: int,
     ) -> Self:
         """Replicate each block's fish once for each draw. A block's bins are adjacent."""
-        expected, draws = expectation
+        draws = expectation.draws
         rng, replicates = np.random.default_rng([seed, 1]), np.empty(draws.shape, dtype=np.int64)
         for bins in np.split(np.arange(len(block)), np.flatnonzero(np.diff(block)) + 1):
             shares = draws[:, bins] + 1e-300
             replicates[:, bins] = rng.multinomial(observed[bins].sum(), shares / shares.sum(axis=1, keepdims=True))
-        return cls(observed, expected, draws, replicates, block, overdispersion)
+        return cls(observed, *expectation, replicates, block, overdispersion)
 
     @property
     def released(self) -> np.ndarray:
@@ -56,15 +62,20 @@ class Counts:
         """The `COLUMNS` for each bin, or for the sum of the bins with each key. Bins with the key -1 are left out."""
         keys = np.arange(len(self.block)) if keys is None else keys
         kept = keys >= 0
-        observed, expected, draws, replicates = (
+        observed, expected, draws, pull, replicates = (
             sum_by(values[..., kept], keys[kept], -1)
-            for values in (self.observed, self.expected, self.draws, self.replicates)
+            for values in (self.observed, self.expected, self.draws, self.pull, self.replicates)
         )
         if self.overdispersion != 1:
             replicates = (draws + (replicates - draws) * self.overdispersion**0.5).clip(0)
         lower, upper = np.quantile(replicates, [0.025, 0.975], axis=0)
         p_value = (replicates > observed).mean(axis=0) + (replicates == observed).mean(axis=0) / 2
-        residual = self._residuals(observed - expected, draws.var(axis=0), keys)
+        # Each uniform prior is worth a fish or so. Where detection is near 1 they add up, and that is no misfit.
+        gap = observed - expected
+        # A history is a product, so pulls downwards multiply.
+        pull = np.where(pull < 0, -expected * np.expm1((-pull / expected.clip(1e-12)).clip(0, 1)), pull)
+        gap = (gap + pull).clip(np.minimum(gap, 0), np.maximum(gap, 0))
+        residual = self._residuals(gap, draws.var(axis=0), keys)
         return pd.DataFrame(dict(zip(COLUMNS, (observed, expected, lower, upper, p_value, residual), strict=True)))
 
     def _residuals(self, gap: np.ndarray, fitted_variance: np.ndarray, keys: np.ndarray) -> np.ndarray:
@@ -82,11 +93,15 @@ class Counts:
         variance = sum_by(variances, pairs // n_blocks, 0).clip(1e-12)
         skew = sum_by(variances * (1 - 2 * share), pairs // n_blocks, 0) / variance**1.5
         total = self.overdispersion * variance
-        score = np.sign(gap) * (np.abs(gap) - 0.5).clip(0)
-        score /= np.sqrt(np.maximum(total - fitted_variance, _LEAST_VARIANCE * total))
-        # Wilson and Hilferty's cube root, in a form that holds as the skew goes to 0.
-        root = np.cbrt(1 + skew * score / 2)
-        return np.asarray(3 * score / (root**2 + root + 1))
+        return normal_score(gap, np.maximum(total - fitted_variance, _LEAST_VARIANCE * total), skew)
+
+
+def normal_score(gap: np.ndarray, variance: np.ndarray, skew: np.ndarray) -> np.ndarray:
+    """A count's gap from its mean as a standard normal score, cautious where the count is small."""
+    score = np.sign(gap) * (np.abs(gap) - 0.5).clip(0) / np.sqrt(variance)
+    # Wilson and Hilferty's cube root, in a form that holds as the skew goes to 0.
+    root = np.cbrt(1 + skew * score / 2)
+    return np.asarray(3 * score / (root**2 + root + 1))
 
 
 def worst_row(table: pd.DataFrame) -> tuple[pd.Series, float]:
@@ -95,6 +110,13 @@ def worst_row(table: pd.DataFrame) -> tuple[pd.Series, float]:
 
     row = table.iloc[int(table["residual"].abs().to_numpy().argmax())]
     return row, min(1.0, 2 * len(table) * float(ndtr(-abs(row["residual"]))))
+
+
+def judge_both(bayesian_p: float, local_p: float) -> Verdict:
+    """The Bayesian p-value makes no allowance for the priors' pull, so by itself it only warns."""
+    if local_p < WARN_BELOW:
+        return judge(min(bayesian_p, local_p))
+    return grade(fails=False, warns=bayesian_p < WARN_BELOW)
 
 
 def against(row: pd.Series) -> str:

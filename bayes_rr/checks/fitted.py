@@ -1,16 +1,27 @@
 """A fit of either kind, as the checks see it: cell probabilities with their uncertainty."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayes_rr.engine.likelihood import Likelihood
+from bayes_rr.inference.coordinates import Latents
+from bayes_rr.inference.problem import Problem
 from bayes_rr.inference.structure import Row
 
-_MOST_DRAWS, _FEWEST_DRAWS = 1000, 200
+_MOST_DRAWS, _FEWEST_DRAWS, _TYPICAL_DRAWS = 1000, 200, 20
 _CELLS_IN_ALL, _CELLS_AT_ONCE = 20_000_000, 2_000_000
+
+
+class Expectation(NamedTuple):
+    """`draws` has an extra first axis. `pull` is how far the priors moved the estimate, to first order."""
+
+    estimate: np.ndarray
+    draws: np.ndarray
+    pull: np.ndarray
 
 
 class Fitted:
@@ -22,8 +33,8 @@ class Fitted:
         self.is_posterior = fit._method != "mle"
         self.overdispersion = float((fit._posterior.settings if self.is_posterior else fit).overdispersion)
 
-    def expect(self, function: Callable[[np.ndarray], np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """The estimate and the draws of a function of cell probabilities, which have axes (draw, stratum, cell)."""
+    def expect(self, function: Callable[[np.ndarray], np.ndarray]) -> Expectation:
+        """What the fit expects of a function of cell probabilities, which have axes (draw, stratum, cell)."""
         counts = self.problem.observations.counts
         n_draws = int(np.clip(_CELLS_IN_ALL // counts.size, _FEWEST_DRAWS, _MOST_DRAWS))
         n_parts = min(n_draws * counts.size // _CELLS_AT_ONCE + 1, n_draws)
@@ -31,20 +42,41 @@ class Fitted:
             latent = self.fit._latent[np.linspace(0, len(self.fit._latent) - 1, n_draws).astype(int)]
             parts = map(self.problem.likelihood.cells, np.array_split(latent, n_parts))
             draws = np.concatenate([function(self._valid(part)) for part in parts])
-            return draws.mean(axis=0), draws
+            z = latent[:, has_own_prior(self.problem)]
+            leaning = (z - z.mean(axis=0)) @ z.mean(axis=0)  # see `sensitivity`
+            return Expectation(draws.mean(axis=0), draws, -np.tensordot(leaning, draws, 1) / len(draws))
 
-        maximum = self.fit._maximum
-        layout = maximum.layout
-        cells = Likelihood(self.graph, layout.tape, layout.weights, counts, inputs=layout.inputs).cells
+        maximum, cells = self.fit._maximum, self._cells_of_maximum
         errors = np.random.default_rng(self.seed).normal(0, self.overdispersion**0.5, (n_draws, len(maximum.root)))
         best = cells(maximum.x[None])
         moved = (best + maximum.changes(cells, part @ maximum.root) for part in np.array_split(errors, n_parts))
-        return function(self._valid(best))[0], np.concatenate([function(self._valid(part)) for part in moved])
+        estimate, draws = function(self._valid(best))[0], np.concatenate([function(self._valid(m)) for m in moved])
+        return Expectation(estimate, draws, np.zeros_like(estimate))
+
+    def typical_cells(self) -> np.ndarray:
+        """Cell probabilities in the middle of the fit, with axes (stratum, cell)."""
+        if not self.is_posterior:
+            return self._valid(self._cells_of_maximum(self.fit._maximum.x))
+        some = self.fit._latent[:: len(self.fit._latent) // _TYPICAL_DRAWS + 1]
+        return self._valid(self.problem.likelihood.cells(some).mean(axis=0))
+
+    @cached_property
+    def _cells_of_maximum(self) -> Callable[[np.ndarray], np.ndarray]:
+        layout, counts = self.fit._maximum.layout, self.problem.observations.counts
+        return Likelihood(self.graph, layout.tape, layout.weights, counts, inputs=layout.inputs).cells
 
     def _valid(self, cells: np.ndarray) -> np.ndarray:
         """Rounding, an unbounded fit or the normal approximation can leave a cell below 0."""
         cells = np.where(cells > 1e-14, cells, 0.0)
         return np.asarray(cells / self.graph.row_totals(cells).clip(1e-300)[..., self.graph.row_of_cell])
+
+
+def has_own_prior(problem: Problem) -> np.ndarray:
+    """Which latent variables do: all but group effects, whose distribution is learnt from the other groups."""
+    coordinates = problem.layout.coordinates
+    assert isinstance(coordinates, Latents)
+    effects = {name for name in coordinates.spreads if name.partition(" in ")[0] not in problem.structure.centres}
+    return np.array([name not in effects for name in problem.layout.inputs])
 
 
 def sum_by(values: np.ndarray, keys: np.ndarray, axis: int) -> np.ndarray:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayes_rr.checks.counts import COLUMNS, Counts, against, worst_row
-from bayes_rr.checks.fitted import Fitted, data_columns, in_group
-from bayes_rr.checks.result import Check, judge, p_text
+from bayes_rr.checks.counts import COLUMNS, NONE_STANDS_OUT, Counts, against, judge_both, worst_row
+from bayes_rr.checks.fitted import Expectation, Fitted, data_columns, in_group
+from bayes_rr.checks.result import WARN_BELOW, Check, p_text
 from bayes_rr.engine.graph import Graph
 
 OTHERS = "all others"
@@ -41,10 +41,12 @@ def check_histories(fitted: Fitted) -> Check:
 
     statistic, p_value = whole.freeman_tukey()
     worst, local_p = worst_row(table)
-    verdict = judge(min(p_value, local_p))
+    verdict = judge_both(p_value, local_p)
     detail = f"Freeman-Tukey discrepancy {statistic:.1f} over {len(histories):,} histories ({p_text(p_value)}). "
     if verdict == "pass":
         detail += "Whole histories are as common as the model expects. Nothing needs changing."
+    elif local_p >= WARN_BELOW:
+        detail += NONE_STANDS_OUT
     else:
         is_whole = worst["margin"] == "history"
         what = f"the history '{worst['history']}'" if is_whole else f"being seen {worst['times_seen']} time(s)"
@@ -93,7 +95,7 @@ def _common_paths(graph: Graph, cohort: _Cohort, cells: np.ndarray, share: float
 
 
 def _whole_histories(fitted: Fitted, cohorts: list[_Cohort]) -> tuple[Counts, pd.DataFrame]:
-    graph, typical = fitted.graph, fitted.expect(lambda cells: cells[:: len(cells) // 5 + 1])[0]
+    graph, typical = fitted.graph, fitted.typical_cells()
     common = [_common_paths(graph, cohort, typical, 1 / len(cohorts)) for cohort in cohorts]
 
     def expect(cells: np.ndarray) -> np.ndarray:
@@ -145,7 +147,7 @@ def _tabulate[T](
     cohorts: list[_Cohort],
     margin: str,
     rows: list[tuple[int, T, int]],
-    expectation: tuple[np.ndarray, np.ndarray],
+    expectation: Expectation,
 ) -> tuple[Counts, pd.DataFrame]:
     """`rows` has each bin's cohort, name and fish."""
     blocks, names, observed = zip(*rows, strict=True)

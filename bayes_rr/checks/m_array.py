@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bayes_rr.checks.counts import COLUMNS, Counts, against, worst_row
-from bayes_rr.checks.fitted import Fitted, data_columns, in_group, sum_by
-from bayes_rr.checks.result import Check, judge, p_text
+from bayes_rr.checks.counts import COLUMNS, NONE_STANDS_OUT, Counts, against, judge_both, worst_row
+from bayes_rr.checks.fitted import Expectation, Fitted, data_columns, in_group, sum_by
+from bayes_rr.checks.result import WARN_BELOW, Check, judge, p_text
 
 _PLACE = ("site", "stage")
 _KINDS_OF_FISH = ("age", "group", "state")
@@ -22,11 +22,11 @@ class MArrayChecks:
         self._fitted, graph, strata = fitted, fitted.graph, fitted.strata
         observed = fitted.problem.observations.counts
         released = graph.row_totals(observed)[:, graph.row_of_cell]
-        expected, draws = fitted.expect(lambda cells: sum_by(cells * released, strata.group_of, 1))
+        expected, draws, pull = fitted.expect(lambda cells: sum_by(cells * released, strata.group_of, 1))
         observed = sum_by(observed, strata.group_of, 0)
         self._groups, self._cells = used = np.nonzero((expected > 0) | (observed > 0))
         block = self._groups * len(graph.rows) + graph.row_of_cell[self._cells]
-        expectation = expected[used], draws[:, self._groups, self._cells]
+        expectation = Expectation(expected[used], draws[:, self._groups, self._cells], pull[used])
         self._counts = Counts.simulate(observed[used], expectation, block, fitted.overdispersion, fitted.seed)
         self._by = data_columns(strata.groups, strata.labels, _OWN_COLUMNS).iloc[self._groups].reset_index(drop=True)
 
@@ -43,10 +43,12 @@ class MArrayChecks:
         table = pd.concat([self._labels.assign(released=self._counts.released), self._counts.table()], axis=1)
         statistic, p_value = self._counts.freeman_tukey()
         worst, local_p = worst_row(table)
-        verdict = judge(min(p_value, local_p))
+        verdict = judge_both(p_value, local_p)
         detail = f"Freeman-Tukey discrepancy {statistic:.1f} over {len(table):,} cells ({p_text(p_value)}). "
         if verdict == "pass":
             detail += "Fish were next seen where the model expects. Nothing needs changing."
+        elif local_p >= WARN_BELOW:
+            detail += NONE_STANDS_OUT
         else:
             is_lost = worst["next_seen"] == _NEVER_SEEN
             outcome = "never seen again" if is_lost else f"next '{worst['next_seen']}'"

@@ -11,9 +11,8 @@ place of importance weights, whose noise grows with the number of parameters unt
 import numpy as np
 import pandas as pd
 
-from bayes_rr.checks.fitted import Fitted, data_columns, in_group
+from bayes_rr.checks.fitted import Fitted, data_columns, has_own_prior, in_group
 from bayes_rr.checks.result import Check
-from bayes_rr.inference.coordinates import Latents
 from bayes_rr.inference.problem import Problem
 
 LARGEST_SHARE = 0.5
@@ -29,7 +28,7 @@ def power_scale(problem: Problem, latent: np.ndarray, values: np.ndarray) -> tup
     """For each column of `values`, the priors' share of its precision, and the SDs by which they move it."""
     from scipy.special import ndtri
 
-    z = latent[:, _has_own_prior(problem)]
+    z = latent[:, has_own_prior(problem)]
     centre, half = z.mean(axis=0), len(z) // 2
     z, scores = z - centre, ndtri((np.arange(len(z)) + 0.5) / len(z))
     share, shift = np.empty((2, values.shape[1]))
@@ -41,14 +40,6 @@ def power_scale(problem: Problem, latent: np.ndarray, values: np.ndarray) -> tup
         early, late = ranked[:, :half] @ z[:half] / half, ranked[:, half:] @ z[half:] / (len(z) - half)
         share[part], shift[part] = (early * late).sum(axis=1), -(early + late) @ centre / 2
     return share.clip(0, 1), shift
-
-
-def _has_own_prior(problem: Problem) -> np.ndarray:
-    """All but group effects, whose distribution is learnt from the other groups."""
-    coordinates = problem.layout.coordinates
-    assert isinstance(coordinates, Latents)
-    effects = {name for name in coordinates.spreads if name.partition(" in ")[0] not in problem.structure.centres}
-    return np.array([name not in effects for name in problem.layout.inputs])
 
 
 def check_prior_sensitivity(fitted: Fitted) -> Check:

@@ -65,6 +65,21 @@ def test_groups_that_the_model_separates_are_tested_apart():
     assert set(apart["test2"].table["data_site"]) == {0.2, 0.7}
 
 
+def test_one_odd_fish_in_a_sparse_table_is_no_failure():
+    fish = {"1111": 950, "1101": 20, "1001": 1}  # the one fish missed at the second site was also missed at the third
+    check = rr.CJS(pd.DataFrame(fish.items(), columns=["history", "count"])).mle().check(checks="test2")["test2"]
+    assert check.p_value == pytest.approx(21 / 971) and check.verdict == "pass"
+
+
+def test_sparse_tables_do_not_hide_overdispersion():
+    rows = [("1111", 80, 0), ("1101", 20, 0), ("1011", 55, 0), ("1001", 45, 0)]
+    rows += [(history, 1, year) for year in range(1, 30) for history in ("1111", "1101", "1011")]
+    model = rr.CJS(pd.DataFrame(rows, columns=["history", "count", "year"]), by="year", pooling="complete")
+    check = model.mle().check(checks="overdispersion")["overdispersion"]
+    assert check.statistic == pytest.approx(stats.chi2_contingency([[80, 20], [55, 45]], correction=False).statistic)
+    assert check.table.set_index("tables").loc["all", "factor"] < 1
+
+
 def test_a_design_too_short_for_the_tests_skips_them():
     design = rr.CJS(None, list("RAB"))
     checks = design.replace(data=design.simulate({"S": 0.9, "p": 0.5}, released=500, seed=1)).mle().check()

@@ -25,6 +25,13 @@ def test_pooling_keeps_every_fish_and_leaves_no_small_count(table):
     assert pooled.shape[1] == 2 or stats.contingency.expected_freq(pooled).min() >= 2 - 1e-12
 
 
+def test_the_corners_moments_are_hypergeometric():
+    found, (mean, variance, skew) = independence(np.array([[3, 2], [4, 30]])), stats.hypergeom(39, 5, 7).stats("mvs")
+    assert (found.excess, found.variance, found.third_moment) == pytest.approx(
+        (3 - mean, variance, skew * variance**1.5)
+    )
+
+
 def test_parts_add_up_to_the_whole_tables_chi_square():
     whole = np.array([[50, 30, 12, 9], [80, 90, 40, 11]])
     first = np.column_stack([whole[:, 0], whole[:, 1:].sum(axis=1)])

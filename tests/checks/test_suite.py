@@ -22,7 +22,9 @@ def chain():
     return design.replace(data=design.simulate({"S": 0.8, "p": 0.5}, released=2000, seed=3))
 
 
-@pytest.mark.parametrize("case", ["lifecycle", "pooled", "cjs_sparse", "radio_5b", "network", "css"])
+@pytest.mark.parametrize(
+    "case", ["lifecycle", "pooled", "cjs_sparse", "cjs_nearly_perfect", "radio_5b", "network", "css"]
+)
 def test_data_from_the_model_pass_in_every_family(case):
     model = check_power.CASES[case][0](1)
     checks = sample(model).check()
@@ -143,7 +145,7 @@ def test_constructed_histories_get_no_test_of_fit():
 @pytest.mark.parametrize("history", ["1000", "1111", "0001"])
 def test_fish_that_are_all_alike_break_nothing(history):
     checks = rr.CJS(pd.DataFrame({"history": [history], "count": 20})).sample(200, chains=2, cores=1, seed=1).check()
-    assert {checks[name].verdict for name in ("m_array", "totals", "histories", "test2")} <= {"pass", "skipped"}
+    assert checks.verdict != "fail"
 
 
 def test_a_short_run_fails_convergence(chain):
