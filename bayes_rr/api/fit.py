@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_rr.api.result import ASSUMED, FIXED, SUMMARY_COLUMNS, UNDEFINED, Result
 from bayes_rr.inference import labelling
 from bayes_rr.inference.diagnostics import ess_and_r_hat
-from bayes_rr.inference.identification import BORROWED, UNIDENTIFIED, posterior_notes
+from bayes_rr.inference.identification import posterior_notes
 from bayes_rr.inference.posterior import Posterior
 
 if TYPE_CHECKING:
@@ -121,14 +121,22 @@ class Fit(Result):
     def _notes(self) -> np.ndarray:
         index, parameters = self._quantities.index, self._problem.specification.parameters
         notes = posterior_notes(self._problem, self._latent, self._values)
-        for column in np.flatnonzero(np.isin(notes, [BORROWED, UNIDENTIFIED]) & (index["group"] >= 0)):
-            if outstanding := self.model._unfinished(self._problem.strata.groups[index["group"].iat[column]]):
-                notes[column] += f" ({outstanding})"
+        for column in np.flatnonzero(self._forecast_columns() & (index["group"] >= 0)):
+            outstanding = self.model._unfinished(self._problem.strata.groups[index["group"].iat[column]])
+            notes[column] = "; ".join(filter(None, [notes[column], f"forecast: {outstanding}"]))
         if len(self._latent) > 1:
             notes[~self._varies] = FIXED
         notes[index["quantity"].isin([name for name in parameters if parameters[name].kind == "assumed"])] = ASSUMED
         notes[~np.isfinite(self._values).all(axis=0)] = UNDEFINED
         return notes
+
+    def _forecast_columns(self) -> np.ndarray:
+        """Which quantities depend on fish that have not yet had time to be seen."""
+        parameters = self._quantities.parameters(self._latent[:1])
+        for position, group in enumerate(self._problem.strata.groups):
+            for name in self.model._unobserved(group):
+                parameters[name][:, position] = np.nan
+        return np.isnan(self._quantities.from_parameters(parameters)[0]) & np.isfinite(self._values[0])
 
     def _diagnostics(self, columns: np.ndarray) -> np.ndarray:
         """Bulk ESS and R-hat, with axes (column, 2). They are NaN for a constant."""

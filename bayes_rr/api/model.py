@@ -1,9 +1,10 @@
 """What every family's model can do."""
 
 import inspect
+import re
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -21,6 +22,7 @@ from bayes_rr.data.reading import read_histories
 from bayes_rr.engine.graph import ImpossibleHistoryError
 from bayes_rr.errors import BayesRRWarning, InputError, require_choice, require_whole_number
 from bayes_rr.inference import observations as obs
+from bayes_rr.inference.design_tables import respelt
 from bayes_rr.inference.posterior import Settings, resolve_seed, sample_compiled, sample_extended, usual_target_accept
 from bayes_rr.inference.problem import Problem, parse_formulas
 from bayes_rr.inference.structure import Row, Structure
@@ -124,6 +126,10 @@ class Model:
     def _unfinished(self, group: Row) -> str:
         """For a group whose fish have not all had time to be seen, what is outstanding."""
         return ""
+
+    def _unobserved(self, group: Row) -> list[str]:
+        """For such a group, the parameters of what is outstanding."""
+        return []
 
     def _trace(self, history: str) -> tuple[str, list[int]]:
         release, labels = self._read(history)
@@ -357,9 +363,14 @@ class Model:
         return tables.as_html(self._describe(), self.parameters())
 
 
-def as_data(data: Any) -> Histories | MArray | None:
-    """What a constructor was given as data, read if it is a DataFrame or a path."""
-    return data if data is None or isinstance(data, Histories | MArray) else read_histories(data)
+def as_data(data: Any, options: Mapping[str, Any]) -> Histories | MArray | None:
+    """What a constructor was given as data, read if need be, with its columns spelt as the options spell them."""
+    if data is None:
+        return None
+    data = data if isinstance(data, Histories | MArray) else read_histories(data)
+    by = plain_options({"by": options.get("by")}, ()).get("by", [])
+    table = respelt(data.table, [*by, *re.findall(r"\w+", str(options.get("formulas", "")))])
+    return data if table is data.table else replace(data, table=table)
 
 
 def _state_of(model: "pm.Model") -> tuple[dict[Any, Any], ...]:

@@ -38,7 +38,11 @@ class Result:
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What is wrong with this fit, each with its remedy."""
-        cautions = (note.removeprefix(CAUTION) for note in self.model.notes if note.startswith(CAUTION))
+        cautions = (
+            note[len(CAUTION)].upper() + note[len(CAUTION) + 1 :]
+            for note in self.model.notes
+            if note.startswith(CAUTION)
+        )
         return (*cautions, *self._find_warnings())
 
     def summary(

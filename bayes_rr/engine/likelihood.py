@@ -9,6 +9,7 @@ from bayes_rr.engine.graph import Graph
 from bayes_rr.engine.tape import Scalar, Tape
 
 _STEP = 1e-5
+_BATCH = 64
 
 
 class Likelihood:
@@ -68,11 +69,11 @@ class Likelihood:
         return self.graph.row_totals(self.counts)[:, self.graph.row_of_cell]
 
 
-def jacobian(function: Callable[[np.ndarray], np.ndarray], x: np.ndarray, *, batch: int = 64) -> np.ndarray:
+def jacobian(function: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> np.ndarray:
     """Central differences of a function of many points at once. The first axis of the result is the input."""
     steps, blocks = _STEP * np.maximum(np.abs(x), 1.0), []
-    for first in range(0, len(x), batch):
-        sizes = steps[first : first + batch]
+    for first in range(0, len(x), _BATCH):
+        sizes = steps[first : first + _BATCH]
         shifts = np.eye(len(sizes), len(x), first) * sizes[:, None]
         above, below = np.split(function(np.concatenate([x + shifts, x - shifts])), 2)
         blocks.append(((above - below).T / (2 * sizes)).T)

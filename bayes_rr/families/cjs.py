@@ -55,7 +55,7 @@ class CJS(Model):
         censoring_sites: Sequence[str] | None = None,
         **options: Unpack[Options],
     ) -> None:
-        source = as_data(data)
+        source = as_data(data, options)
         if source is not None and not isinstance(source, Histories):
             raise InputError("CJS takes capture histories, not a life-cycle m-array.")
         histories, notes = _informative(source or NO_FISH)

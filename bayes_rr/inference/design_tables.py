@@ -1,5 +1,6 @@
 """The table behind a formula: a row for each parameter in each stratum and group, with its covariates."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -71,7 +72,8 @@ def _look_up(
     formula: Formula, column: str, table: pd.DataFrame, covariates: Sequence[pd.DataFrame], categories: Sequence[str]
 ) -> pd.Series:
     """A covariate for each row, from the tables that have it, matched on the columns they share with the design."""
-    sources = [source for source in covariates if column in source]
+    sources = [respelt(source, [column, *table]) for source in covariates]
+    sources = [source for source in sources if column in source]
     if not sources:
         known = dict.fromkeys([*table, *(name for source in covariates for name in source)])
         raise InputError(
@@ -91,6 +93,17 @@ def _look_up(
                 )
         found = [values.get(key, old) for key, old in zip(_keys(table, on), found, strict=True)]
     return pd.Series(found, index=table.index)
+
+
+def respelt(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """The table with any of these columns that it has in other letter case renamed; itself if there are none."""
+    spellings = {name.lower(): name for name in names if name not in table}
+    cases = Counter(str(column).lower() for column in table)
+    renamed = {
+        column: spellings[key] for column in table if (key := str(column).lower()) in spellings and cases[key] == 1
+    }
+    renamed = {column: name for column, name in renamed.items() if column not in names}
+    return table.rename(columns=renamed) if renamed else table
 
 
 def _keys(table: pd.DataFrame, columns: Sequence[str]) -> list[tuple[str, ...]]:

@@ -15,6 +15,7 @@ from bayes_rr.inference.threads import one_thread
 _FRACTIONS = 0.5 ** np.arange(14)
 _MOST_STEPS = 400
 _LEAST_DAMPING = 1e-11
+_NUDGE = 1e-8
 
 
 class Objective(Protocol):
@@ -67,7 +68,8 @@ class Pulled:
 
     def derivatives(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         gradient, information = self.objective.derivatives(x)
-        slope, gap = np.nan_to_num(jacobian(self.quantity, x, batch=512)), self.quantity(x[None])[0] - self.target
+        here, *ahead = self.quantity(np.vstack([x, x + _NUDGE * np.eye(len(x))]))
+        slope, gap = np.nan_to_num((np.array(ahead) - here) / _NUDGE), here - self.target
         return gradient - self.stiffness * gap * slope, information + self.stiffness * np.outer(slope, slope)
 
 

@@ -143,6 +143,8 @@ def test_unfinished_cohorts_are_unobserved_not_zero():
     assert any("hidden" in note for note in model.notes)
     assert model.m_array(group=2007)[["X:2", "Y:2"]].to_numpy().sum() == 0
     fit = model.sample(seed=1)
+    notes = fit.summary(["SAR", "S_J"]).query("year >= 2006")["note"]
+    assert notes.str.endswith("forecast: age 2 still at sea").tolist() == [False, True, False, False]
     forecast = fit.forecast("O_NT")
     assert forecast["year"].tolist() == [2007, 2008]
     assert forecast["note"].tolist() == ["forecast: age 2 still at sea", "forecast: new group"]
@@ -156,6 +158,12 @@ def test_the_last_return_year_is_taken_from_the_data_and_noted():
     model = rr.LifeCycle(hidden, ["A", "B"], ["X", "Y"], by="year")
     assert any("latest return in the data is in 2008" in note for note in model.notes)
     assert model._unfinished({"year": 2007}) == "age 2 still at sea"
+
+
+def test_group_and_covariate_columns_are_found_in_any_letter_case():
+    flow = pd.DataFrame({"Year": [1, 2], "FLOW": [3.0, 4.0]})
+    model = rr.CJS(binomials([1, 2], 5, YEAR=[1, 2]), by="year", formulas={"S": "flow"}, covariates=flow)
+    assert model.design_table("S")[["year", "flow"]].to_numpy().tolist() == [[1, 3], [2, 4]]
 
 
 def test_a_forecast_uses_the_new_groups_covariates():

@@ -79,7 +79,7 @@ class CSS(Model):
             for key, value in arguments.items()
             if value is not None
         }
-        source, by = _as_histories(data), plain_options(options, arguments).get("by", [])
+        source, by = _as_histories(data, options), plain_options(options, arguments).get("by", [])
         implied = (source or NO_FISH).design
         stated = {**{key: implied[key] for key in _FROM_DATA if key in implied}, **given}
         work = Grouping(source or NO_FISH, *site_names(stated))
@@ -185,8 +185,8 @@ class _ReleaseSizes:
         return self._sizes[columns].get(",".join(str(row[name]) for name in columns)) or math.nan
 
 
-def _as_histories(data: Data) -> Histories | None:
-    source = as_data(data)
+def _as_histories(data: Data, options: Mapping[str, Any]) -> Histories | None:
+    source = as_data(data, options)
     if isinstance(source, MArray):
         raise InputError(
             "An m-array does not say which fish passed every collector dam undetected, so it has no C0 group. Give "

@@ -93,7 +93,7 @@ class LifeCycle(Model):
             key: value for key, value in locals().items() if key not in ("self", "data", "options", "roster_model")
         }
         given = _plain({key: value for key, value in arguments.items() if value is not None})
-        source, common = as_data(data), plain_options(options, arguments)
+        source, common = as_data(data, options), plain_options(options, arguments)
         by = common.get("by", [])
         roster = None if roster_model is None else RosterModel.read(roster_model)
         implied = m_arrays.m_array_design(source, by) if isinstance(source, MArray) else (source or NO_FISH).design
@@ -190,6 +190,9 @@ class LifeCycle(Model):
     def _unfinished(self, group: Row) -> str:
         ages = self._plan.unreturned_ages(group.get(self._plan.release_year or ""))
         return f"age {', '.join(map(str, ages))} still at sea" if ages else ""
+
+    def _unobserved(self, group: Row) -> list[str]:
+        return [name("ocean", age) for age in self._plan.unreturned_ages(group.get(self._plan.release_year or ""))]
 
     def _check_adults_shared(self, spec: Any) -> None:
         design = self._plan

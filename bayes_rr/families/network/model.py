@@ -88,7 +88,7 @@ class Network(Model):
         absent: Names = None,
         **options: Unpack[Options],
     ) -> None:
-        source = as_data(data)
+        source = as_data(data, options)
         if source is not None and not isinstance(source, Histories):
             raise InputError("Network takes capture histories, not a life-cycle m-array.")
         keywords = {
@@ -135,7 +135,7 @@ class Network(Model):
             `absent` lists the sites that do not exist, and `no_receiver` those where fish pass unseen. The rest are
             those of `Network`.
         """
-        source = as_data(data)
+        source = as_data(data, arguments)
         histories = (source if isinstance(source, Histories) else NO_FISH).table["history"]
         if len(histories) and not histories.str.contains(r"\S\S | \S\S").any():  # labels would not show the grid
             routes = histories.str.replace(" ", "")

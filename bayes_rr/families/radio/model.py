@@ -70,7 +70,7 @@ class RadioTag(Model):
         loss_weight: float = 0.5,
         **options: Unpack[Options],
     ) -> None:
-        source = as_data(data)
+        source = as_data(data, options)
         if source is not None and not isinstance(source, Histories):
             raise InputError("RadioTag takes histories of labels, not a life-cycle m-array.")
         order = _order_of(simplify)

@@ -79,7 +79,7 @@ def _models(data: Any, variants: Any, dams: Any, arguments: dict[str, Any]) -> l
         if variants is not None or dams is not None or arguments:
             raise InputError("Models are fitted as they are. To vary their design, give their data instead.")
         return list(given)
-    if (source := as_data(data)) is None:
+    if (source := as_data(data, arguments)) is None:
         raise InputError("radio_sequence needs histories, or a list of models.")
     names = list(VARIANTS) if variants is None else _listed(variants)
     if not names or not _listed(dams):
