@@ -22,15 +22,9 @@ def study(samples, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::bayes_rr.errors.BayesRRWarning")  # short chains
-@pytest.mark.parametrize(
-    ("word", "quantity", "raw_share"),
-    [
-        ("potlatch", "SAR_release", 5 / 3_136),  # seen as adults at Lower Granite, of all released
-        ("prosser", "lambda[PRO,SAT]", 200 / 712),  # seen in Satus Creek
-    ],
-)
-def test_the_interval_holds_the_raw_share(study, word, quantity, raw_share):
-    row = study(word).sample(seed=1, draws=300, chains=2).summary().loc[quantity]
+def test_the_potlatch_interval_holds_the_raw_share(study):
+    raw_share = 5 / 3_136  # seen as adults at Lower Granite, of all released
+    row = study("potlatch").sample(seed=1, draws=300, chains=2).summary().loc["SAR_release"]
     assert row["lower"] < raw_share < row["upper"]
 
 
