@@ -1,12 +1,14 @@
 """The posterior, the maximum-likelihood estimates and any published values, side by side."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
 from bayes_rr.api.fit import Fit, describe_draws
 from bayes_rr.api.mle_fit import ABOVE_ONE, ON_BOUNDARY, MLEFit
 from bayes_rr.api.result import FIXED, labelled, require_same_data
-from bayes_rr.errors import InputError
+from bayes_rr.errors import BayesRRWarning, InputError
 
 _LARGE_GAP = 0.5
 _RELATED = 0.15
@@ -24,7 +26,8 @@ def validate(fit: Fit, mle: MLEFit | None = None) -> pd.DataFrame:
     -------
     DataFrame
         Indexed by `quantity`, with `posterior`, `posterior_sd`, `mle`, `mle_se`, `published`, `published_se`, `gap`
-        (posterior mean minus MLE, in posterior SDs) and, where that is over a half or print is in error, a `reason`.
+        (posterior mean minus MLE, in posterior SDs) and, a `reason` where that is over a half, where the data
+        say little, or where print is in error.
     """
     if not isinstance(fit, Fit) or not isinstance(mle, MLEFit | None):
         raise InputError("validate takes a fit from model.sample() and then, if you wish, one from model.mle().")
@@ -32,6 +35,14 @@ def validate(fit: Fit, mle: MLEFit | None = None) -> pd.DataFrame:
         pooled = fit._problem.pooling == "partial"
         mle = (fit.model.replace(pooling="none") if pooled else fit.model).mle()
     require_same_data([fit, mle], "validate")
+    if fit._posterior.settings.overdispersion != mle.overdispersion:
+        warnings.warn(
+            f"The MLE allows for an overdispersion factor of {mle.overdispersion:.4g} and the posterior for "
+            f"{fit._posterior.settings.overdispersion:.4g}, so their spreads differ. For like with like, use "
+            f"sample(overdispersion={mle.overdispersion:.4g}).",
+            BayesRRWarning,
+            stacklevel=2,
+        )
     published = fit.model._about.published
     if published is None:
         published = pd.DataFrame(columns=["quantity", "published", "published_se", "note"])
@@ -44,12 +55,8 @@ def validate(fit: Fit, mle: MLEFit | None = None) -> pd.DataFrame:
     posterior = describe_draws(fit._values.T[both["column"]], 0.95)
     gap = (posterior["estimate"] - both["estimate"]) / posterior["sd"].where(fit._varies[both["column"]])
 
-    reasons = [
-        _reason(fit, mle, both, position)
-        if not abs(size) <= _LARGE_GAP and fit._varies[both["column"][position]]
-        else ""
-        for position, size in enumerate(gap)
-    ]
+    needs_reason = (~(gap.abs() <= _LARGE_GAP) | (fit._notes[both["column"]] != "")) & fit._varies[both["column"]]
+    reasons = [_reason(fit, mle, both, position) if needed else "" for position, needed in enumerate(needs_reason)]
     table = pd.DataFrame(
         {
             "posterior": posterior["estimate"],
@@ -69,7 +76,9 @@ def validate(fit: Fit, mle: MLEFit | None = None) -> pd.DataFrame:
 
 def _reason(fit: Fit, mle: MLEFit, both: pd.DataFrame, position: int) -> str:
     row = both.iloc[position]
-    draws, own_note = fit._values[:, row["column"]], fit._notes[row["column"]]
+    draws = fit._values[:, row["column"]]
+    if own_note := fit._notes[row["column"]]:
+        return f"In the posterior it is marked: {own_note}."
     if np.isnan(row["estimate"]):
         return f"Maximum likelihood gives no value ({row['note']})."
     if row["note"] == FIXED:
@@ -78,8 +87,6 @@ def _reason(fit: Fit, mle: MLEFit, both: pd.DataFrame, position: int) -> str:
         return "The MLE is above 1, where the posterior cannot go."
     if row["note"] == ON_BOUNDARY:
         return f"The MLE is on the boundary at {row['estimate']:.4g}. The posterior lies to one side of it."
-    if own_note:
-        return f"The posterior is {own_note}."
     if related := _constrained_relatives(fit, both, position):
         return (
             f"It moves with {', '.join(related)}, which the MLE puts on or past a boundary. "

@@ -13,6 +13,7 @@ from bayes_rr.api.options import Options, name_list, site_list
 from bayes_rr.data.histories import Histories
 from bayes_rr.engine.graph import Graph, GraphBuilder, Not
 from bayes_rr.errors import InputError, require_choice
+from bayes_rr.families.labels import removed_at, returned_at
 from bayes_rr.inference.observations import HistoryError
 from bayes_rr.inference.structure import Meaning, Parameter, Quantity, Structure, Values
 
@@ -79,7 +80,7 @@ class CJS(Model):
             parameters=[
                 *(Parameter("S", (site,), "survival", {"site": site}) for site in later),
                 *(Parameter("p", (site,), design={"site": site}) for site in later),
-                *(Parameter("c", (site,), design={"site": site}, event=_removed(site)) for site in self._censoring),
+                *(Parameter("c", (site,), design={"site": site}, event=removed_at(site)) for site in self._censoring),
             ],
             measures=partial(_measures, later),
             meanings=_MEANINGS,
@@ -106,25 +107,17 @@ class CJS(Model):
         for site, code in seen[1:]:
             labels.append(site)
             if site != self._sites[-1] and (code == _REMOVED or site in self._censoring):
-                labels.append(_removed(site) if code == _REMOVED else _returned(site))
+                labels.append(removed_at(site) if code == _REMOVED else returned_at(site))
         return seen[0][0], labels
 
     def _spell(self, release: str, labels: Sequence[str]) -> str:
         found = {release, *labels}
         return "".join(
-            _REMOVED if _removed(site) in found else _SEEN if site in found else _UNSEEN for site in self._sites
+            _REMOVED if removed_at(site) in found else _SEEN if site in found else _UNSEEN for site in self._sites
         )
 
     def _usual_releases(self) -> list[str]:
         return self._sites[:1]
-
-
-def _removed(site: str) -> str:
-    return f"removed at {site}"
-
-
-def _returned(site: str) -> str:
-    return f"returned at {site}"
 
 
 def _informative(data: Histories) -> tuple[Histories, list[str]]:
@@ -155,8 +148,8 @@ def _graph(sites: Sequence[str], censoring: Sequence[str]) -> Graph:
     for site in sites:
         if site in censoring:
             in_hand, removal = builder.node(f"{site} in hand", lossless=True, site=site), f"c[{site}]"
-            builder.edge(in_hand, site, Not(removal), label=_returned(site))
-            builder.edge(in_hand, builder.node(f"{site} removed", site=site), removal, label=_removed(site))
+            builder.edge(in_hand, site, Not(removal), label=returned_at(site))
+            builder.edge(in_hand, builder.node(f"{site} removed", site=site), removal, label=removed_at(site))
         builder.release(site, builder.node(site, site=site))
     for above, site in pairwise(sites):
         builder.edge(above, f"{site} in hand" if site in censoring else site, f"S[{site}]", f"p[{site}]", label=site)

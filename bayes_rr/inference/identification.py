@@ -1,6 +1,7 @@
 """Which posterior quantities the data leave to the prior."""
 
 import numpy as np
+import pandas as pd
 
 from bayes_rr.engine.likelihood import Likelihood, jacobian
 from bayes_rr.inference.problem import Problem
@@ -11,6 +12,7 @@ NOT_IDENTIFIED = "not identified by the data"
 UNIDENTIFIED = f"{NOT_IDENTIFIED}: it rests on the prior"
 BORROWED = "not identified by this group's data: it borrows from the other groups"
 SHRUNK = "mostly prior: the data say little about its memory effect, so it follows the parameter without one"
+WEAK_MEAN = "half or more of the groups in this mean have too little data for it: see their notes"
 MOSTLY_PRIOR = "mostly prior: the data say little about it"
 
 # A quantity is flagged when this share of its posterior variance lies along directions that no cell responds to.
@@ -32,6 +34,10 @@ def posterior_notes(problem: Problem, latent: np.ndarray, values: np.ndarray) ->
     for measure, parameter in problem.structure.rests_on.items():
         rows, source = ((index["quantity"] == name).to_numpy() for name in (measure, parameter))
         notes[rows] = np.where(notes[rows] == "", notes[source], notes[rows])
+    in_group = (index["group"] != ACROSS_GROUPS).to_numpy()
+    marked = pd.Series(notes[in_group] != "").groupby(index["quantity"].to_numpy()[in_group]).mean()
+    mostly_marked = index["quantity"].isin(marked.index[marked >= 0.5]).to_numpy()
+    notes[~in_group & mostly_marked & (notes == "")] = WEAK_MEAN
     return notes
 
 

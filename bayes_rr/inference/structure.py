@@ -113,6 +113,8 @@ class Structure:
     derive
         Given a stratum's parameters and columns, any other values that the graph uses, and any replacements that
         keep the parameters valid when `bounded`.
+    site_names
+        What plots call a site whose label is only a code.
     year_column
         The data's column of release years, from which formulas get `release_year` and `return_year`.
     """
@@ -129,3 +131,4 @@ class Structure:
     products: Sequence[tuple[str, str]] = ()
     derive: Callable[[Mapping[str, Scalar], Row, bool], Mapping[str, Scalar]] = _nothing_derived
     year_column: str | None = None
+    site_names: Mapping[str, str] = field(default_factory=dict)

@@ -36,6 +36,11 @@ def standard_families(fit: "Result") -> set[str]:
     return families_of(fit) & {"S_cum"} if fit.model._family == "network" else families_of(fit)
 
 
+def place(fit: "Result", labels: Sequence[str]) -> str:
+    """A site, or a reach between two, by name."""
+    return " to ".join(fit._problem.structure.site_names.get(label, label) for label in labels)
+
+
 def unfinished_groups(fit: "Result") -> dict[int, str]:
     """By position, the groups whose fish have not all had time to be seen, with what is outstanding."""
     found = map(fit.model._unfinished, fit._problem.strata.groups)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayes_rr.engine.graph import Graph, GraphBuilder, Not, product
+from bayes_rr.families.labels import removed_at, returned_at, transported_at
 from bayes_rr.families.lifecycle import codes
 from bayes_rr.families.lifecycle import design as d
 from bayes_rr.families.lifecycle.codes import Fish
@@ -75,7 +76,7 @@ def build_structure(design: Design, released: float, derive: Any) -> Structure:
 
 
 def _removed_again(site: str) -> str:
-    return f"{d.removed(site)}, seen before"
+    return f"{removed_at(site)}, seen before"
 
 
 def _parameters(design: Design) -> Iterator[Parameter]:
@@ -83,14 +84,14 @@ def _parameters(design: Design) -> Iterator[Parameter]:
         yield Parameter("S", (site,), "survival", {"site": site})
         yield Parameter("p", (site,), design={"site": site})
         if site in design.censoring:
-            yield Parameter("c", (site,), design={"site": site}, event=d.removed(site))
+            yield Parameter("c", (site,), design={"site": site}, event=removed_at(site))
         if site in design.censoring and site in design.collectors[1:]:
             yield Parameter("c_again", (site,), design={"site": site}, event=_removed_again(site))
     for group in (UNDETECTED, BYPASSED):
         yield Parameter("river_return", (group,), design={"passage": group}, moves_with=("return",))
     # A uniform prior is worth one adult. The dams share theirs, so that T0 gets no more of them than C0 does.
     for site in design.transport:
-        yield Parameter("tau", (site,), design={"site": site}, event=d.transported(site))
+        yield Parameter("tau", (site,), design={"site": site}, event=transported_at(site))
         yield Parameter(
             "barge_return", (site,), design={"site": site}, weight=1 / len(design.transport), moves_with=("return",)
         )
@@ -134,12 +135,12 @@ def _handling(builder: GraphBuilder, design: Design, site: str, group: str, rive
     stays = [Not(name("tau", site))] if loads else []
     if loads:
         barge = builder.node(_barge(site), site=site, stage="juvenile", group=d.transport_group(site))
-        builder.edge(in_hand, barge, name("tau", site), label=d.transported(site))
+        builder.edge(in_hand, barge, name("tau", site), label=transported_at(site))
     if removes:
-        removal, label = (name("c_again", site), _removed_again(site)) if again else (name("c", site), d.removed(site))
+        removal, label = (name("c_again", site), _removed_again(site)) if again else (name("c", site), removed_at(site))
         builder.edge(in_hand, builder.node(f"{site}, {group} removed", **where), *stays, removal, label=label)
         stays.append(Not(removal))
-    builder.edge(in_hand, river, *stays, label=d.returned(site))
+    builder.edge(in_hand, river, *stays, label=returned_at(site))
     return in_hand
 
 
@@ -158,11 +159,11 @@ def labels_of(design: Design, fish: Fish) -> list[str]:
         again = bypassed and site in design.collectors
         labels.append(site)
         if code == codes.TRANSPORTED:
-            labels.append(d.transported(site))
+            labels.append(transported_at(site))
         elif code == codes.REMOVED:
-            labels.append(_removed_again(site) if again else d.removed(site))
+            labels.append(_removed_again(site) if again else removed_at(site))
         elif site in design.censoring or (site in design.transport and not again):
-            labels.append(d.returned(site))
+            labels.append(returned_at(site))
         bypassed |= site in design.collectors
     return labels + ([d.adult_place(design.adult)] if fish.age else [])
 
@@ -170,8 +171,8 @@ def labels_of(design: Design, fish: Fish) -> list[str]:
 def history_of(design: Design, labels: Sequence[str]) -> str:
     def code(site: str) -> str:
         marks = {
-            d.transported(site): codes.TRANSPORTED,
-            d.removed(site): codes.REMOVED,
+            transported_at(site): codes.TRANSPORTED,
+            removed_at(site): codes.REMOVED,
             _removed_again(site): codes.REMOVED,
             site: codes.RETURNED,
         }

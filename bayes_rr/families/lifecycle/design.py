@@ -19,18 +19,6 @@ def transport_group(site: str) -> str:
     return f"{ANY_TRANSPORT}_{site}"
 
 
-def returned(site: str) -> str:
-    return f"returned at {site}"
-
-
-def removed(site: str) -> str:
-    return f"removed at {site}"
-
-
-def transported(site: str) -> str:
-    return f"transported at {site}"
-
-
 def adult_place(site: str) -> str:
     return f"{site} adult"
 

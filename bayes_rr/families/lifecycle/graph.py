@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from bayes_rr.engine.graph import Factor, Graph, GraphBuilder, Not
+from bayes_rr.families.labels import removed_at, returned_at, transported_at
 from bayes_rr.families.lifecycle import codes
 from bayes_rr.families.lifecycle import design as d
 from bayes_rr.families.lifecycle.codes import Fish
@@ -82,11 +83,11 @@ class _Builder(GraphBuilder):
             self.node(in_hand, lossless=True, **attributes)
             self.node(place, **attributes)
             kept = [Not(removal)] if removal else []
-            self.edge(in_hand, place, *kept, *([Not(loading)] if loading else []), label=d.returned(where))
+            self.edge(in_hand, place, *kept, *([Not(loading)] if loading else []), label=returned_at(where))
             if removal:
-                self.edge(in_hand, self.node(f"{place} removed", **attributes), removal, label=d.removed(where))
+                self.edge(in_hand, self.node(f"{place} removed", **attributes), removal, label=removed_at(where))
             if loading:
-                self.edge(in_hand, _barge(where), *kept, loading, label=d.transported(where))
+                self.edge(in_hand, _barge(where), *kept, loading, label=transported_at(where))
         return in_hand
 
 
@@ -100,21 +101,23 @@ def labels_of(design: Design, fish: Fish) -> list[str]:
         if code != codes.UNSEEN:
             labels.append(site)
             if code != codes.RETURNED or site in design.censoring or site in design.transport:
-                labels.append({codes.REMOVED: d.removed, codes.TRANSPORTED: d.transported}.get(code, d.returned)(site))
+                labels.append(
+                    {codes.REMOVED: removed_at, codes.TRANSPORTED: transported_at}.get(code, returned_at)(site)
+                )
     for site, code in zip(design.adult, fish.adult, strict=True):
         if code != codes.UNSEEN:
             labels.append(d.seen_as_adult(site, fish.age or 0))
             if site != design.adult[-1] and (code.islower() or site in design.adult_censoring):
-                labels.append((d.removed if code.islower() else d.returned)(d.adult_place(site)))
+                labels.append((removed_at if code.islower() else returned_at)(d.adult_place(site)))
     return labels
 
 
 def history_of(design: Design, labels: Sequence[str]) -> str:
     found, history = set(labels), ""
     for site in design.juvenile:
-        marks = {d.transported(site): codes.TRANSPORTED, d.removed(site): codes.REMOVED, site: codes.RETURNED}
+        marks = {transported_at(site): codes.TRANSPORTED, removed_at(site): codes.REMOVED, site: codes.RETURNED}
         history += next((code for label, code in marks.items() if label in found), codes.UNSEEN)
     for site in design.adult:
         code = next((codes.AGE_LETTERS[a - 1] for a in design.ages if d.seen_as_adult(site, a) in found), codes.UNSEEN)
-        history += code.lower() if d.removed(d.adult_place(site)) in found else code
+        history += code.lower() if removed_at(d.adult_place(site)) in found else code
     return history

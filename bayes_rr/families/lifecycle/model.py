@@ -113,7 +113,10 @@ class LifeCycle(Model):
             and given.get("min_transport")
             and _adults(work.data, design) != _adults(histories, design)
         ):
-            raise InputError("This m-array pools its adults, so a transport group with returns cannot be censored.")
+            raise InputError(
+                "This m-array pools its adults, so a transport group with returns cannot be censored. Lower or remove "
+                f"min_transport. {' '.join(work.notes)}"
+            )
         if roster:
             fix, equate, notes = roster.constraints(design)
             common |= {"fix": {**fix, **common.get("fix", {})}, "equate": [*equate, *common.get("equate", ())]}

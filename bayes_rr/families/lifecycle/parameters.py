@@ -5,6 +5,7 @@ from typing import Any
 
 from bayes_rr.engine import tape as t
 from bayes_rr.engine.graph import product
+from bayes_rr.families.labels import removed_at, transported_at
 from bayes_rr.families.lifecycle import design as d
 from bayes_rr.families.lifecycle.design import Design, name
 from bayes_rr.inference.structure import Meaning, Parameter, Row
@@ -47,9 +48,9 @@ def _juvenile(design: Design) -> Iterator[Parameter]:
         yield Parameter("S", (site,), "survival", {"site": site})
         yield Parameter("p", (site,), design={"site": site})
         if site in design.censoring:
-            yield Parameter("c", (site,), design={"site": site}, event=d.removed(site))
+            yield Parameter("c", (site,), design={"site": site}, event=removed_at(site))
         if site in design.transport:
-            yield Parameter("t", (site,), design={"site": site}, event=d.transported(site))
+            yield Parameter("t", (site,), design={"site": site}, event=transported_at(site))
     for group in design.groups[1:]:
         for site in design.below_barge:
             yield Parameter("S_barged", (site, group), "survival", {"site": site, "transport": group})
@@ -81,7 +82,7 @@ def _adult(design: Design) -> Iterator[Parameter]:
                 "survival" if kind == "S" else "probability",
                 columns,
                 moves_with=(family,) if is_last else (family, site),
-                event=d.removed(d.adult_place(site)) if kind == "c" else None,
+                event=removed_at(d.adult_place(site)) if kind == "c" else None,
             )
 
 

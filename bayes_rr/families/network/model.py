@@ -12,12 +12,13 @@ from bayes_rr.api.model import NO_FISH, Data, Model, as_data
 from bayes_rr.api.options import Options, name_list
 from bayes_rr.data.histories import Histories
 from bayes_rr.errors import InputError, require_choice
+from bayes_rr.families.labels import removed_at, returned_at
 from bayes_rr.families.network.design import Design, edge_list, make_design
 from bayes_rr.families.network.design_files import read_design
 from bayes_rr.families.network.histories import RULES, Reader, prepare
 from bayes_rr.families.network.measures import Measures
 from bayes_rr.families.network.multistate import NOT_SURVEYED, UNSEEN, Grid, site_name, state_list
-from bayes_rr.families.network.structure import build_structure, removed_at, returned_at
+from bayes_rr.families.network.structure import build_structure
 from bayes_rr.inference.observations import HistoryError
 from bayes_rr.inference.specification import require_table
 

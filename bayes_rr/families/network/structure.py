@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from bayes_rr.engine.graph import Graph, GraphBuilder, Not
+from bayes_rr.families.labels import removed_at, returned_at
 from bayes_rr.families.network.design import LINES, Design
 from bayes_rr.families.network.histories import BOTH_LINES, Visit
 from bayes_rr.families.network.measures import Measures
@@ -15,14 +16,6 @@ PARAMETER_MEANINGS = {
     "p": Meaning("probability", "detection at a gate, or at one line of a dual array"),
     "c": Meaning("probability", "removal of a detected fish"),
 }
-
-
-def removed_at(site: str) -> str:
-    return f"removed at {site}"
-
-
-def returned_at(site: str) -> str:
-    return f"returned at {site}"
 
 
 def build_structure(design: Design, censoring: Collection[str], measures: Measures) -> Structure:

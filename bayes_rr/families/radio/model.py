@@ -40,6 +40,8 @@ class RadioTag(Model):
         "0", "1", "2", "3a", "3b", "4", "5a", "5b", "5c" or "6".
     dams : int, optional
         The number of dams. By default, the highest in the data.
+    dam_names : list of str, optional
+        What plots call the dams, from the lowest up.
     no_receiver : list of str, optional
         Sites without a receiver. Transitions across them are merged. By default, those where no fish was heard.
     simplify : bool or str
@@ -63,6 +65,7 @@ class RadioTag(Model):
         variant: str | int,
         *,
         dams: int | None = None,
+        dam_names: Sequence[str] | None = None,
         no_receiver: Sequence[str] | None = None,
         simplify: bool | str = False,
         censoring_sites: Sequence[str] | None = None,
@@ -85,9 +88,13 @@ class RadioTag(Model):
             notes += removed
         self._traps = settle_traps(histories if source else None, self._river, censoring_sites)
         structure = self._build(memory_prior, _require_weight(loss_weight), options)
+        if dam_names is not None:
+            dam_names = name_list("dam_names", dam_names)
+            structure = replace(structure, site_names=_site_names(dam_names, self._river.dams))
         design = {
             "variant": self._river.variant.name,
             "dams": None if dams is None else self._river.dams,
+            "dam_names": dam_names,
             "no_receiver": no_receiver,
             "simplify": simplify,
             "censoring_sites": censoring_sites,
@@ -185,3 +192,12 @@ def _is_stated(name: str, options: Mapping[str, Any]) -> bool:
     )
     patterns = [*fix, *formulas, *(each for names in equate if isinstance(names, list | tuple) for each in names)]
     return name in map(tidy, priors) or any(matches(tidy(pattern), name) for pattern in patterns)
+
+
+def _site_names(dam_names: Sequence[str], dams: int) -> dict[str, str]:
+    if len(dam_names) < dams:
+        raise InputError(f"dam_names has {len(dam_names)} names for {dams} dams. Name each, from the lowest up.")
+    names = {"T0": f"tributaries below {dam_names[0]}"}
+    for dam, name in enumerate(dam_names, 1):
+        names |= {f"D{dam}B": f"{name} base", f"D{dam}T": f"{name} top", f"T{dam}": f"tributaries above {name}"}
+    return names

@@ -66,7 +66,9 @@ def plot_arrivals(fit: "Result", canvas: Canvas, level: float, group: Any = None
 
 def _shares(fit: "Result", canvas: Canvas, level: float, group: Any, family: str, title: str) -> Figure:
     table = _chosen(fit, family, group, level)
-    table = table.assign(row=table["labels"].map(" to ".join), axis="Share of the fish released", small=False)
+    table = table.assign(
+        row=[e.place(fit, labels) for labels in table["labels"]], axis="Share of the fish released", small=False
+    )
     return _forest(canvas, [Series(table)], title, marks.caption(fit, level, group), bars=True)
 
 

@@ -30,7 +30,7 @@ def plot_survival(fit: "Result", canvas: Canvas, level: float, group: Any = None
     if fit.model._family == "network":  # its gates are not in a line
         return forest.plot_arrivals(fit, canvas, level, group)
     cumulative = e.estimates(fit, e.overall_columns(fit, "S_cum", group), level)
-    sites = [labels[0] for labels in cumulative["labels"]]
+    sites = [e.place(fit, labels[:1]) for labels in cumulative["labels"]]
     in_reach, from_start = _SURVIVAL_LABELS.get(fit.model._family, _SURVIVAL_LABELS["lifecycle"])
     series = [Series(_by_reach(fit, level, group), in_reach, c.ORANGE, "D"), Series(cumulative, from_start)]
     ax, legend = _side_by_side(canvas, series, Categories(sites), "Site", "Survival", at_least=1.0)
