@@ -20,7 +20,7 @@ WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 
 @click.command(help=__doc__.splitlines()[0])
 @click.argument("paths", nargs=-1, type=click.Path(exists=True, dir_okay=False, path_type=Path))
-@click.option("--update", is_flag=True, help="Store the outputs in the notebooks.")
+@click.option("--update", is_flag=True, help="Store the outputs of each notebook that runs without a warning.")
 def main(paths: tuple[Path, ...], update: bool) -> None:
     failed = []
     for path in paths or sorted(Path(__file__).parent.glob("*.ipynb")):
@@ -33,6 +33,9 @@ def main(paths: tuple[Path, ...], update: bool) -> None:
             continue
         if warnings := remove_transient_output(notebook):
             click.echo(f"{path.name} warned:\n{warnings}", err=True)
+            if update:  # stored outputs would hide the warning from the reader
+                failed.append(path.name)
+                continue
         if update:
             nbformat.write(notebook, path)
         click.echo(f"{path.name}: {'updated' if update else 'ok'}")
