@@ -12,14 +12,14 @@ from bayes_rr.engine.simulation import simulate_histories
 from bayes_rr.errors import InputError, require_choice, require_whole_number
 from bayes_rr.inference.priors import UNIT, Prior
 from bayes_rr.inference.problem import Problem
-from bayes_rr.inference.specification import require_table
+from bayes_rr.inference.specification import require_table, tidy
 
 if TYPE_CHECKING:
     from bayes_rr.api.model import Model
 
 
 def values_at(problem: Problem, given: Any, rows: Iterable[int]) -> list[dict[str, float]]:
-    """Every parameter in each of some rows. The values are named as in `fix`, and fill in what is not fixed."""
+    """Every parameter in each of some rows. Names are as in `fix`; only an exact one overrides a fixed value."""
     spec = problem.specification
     given = require_table("values", given, '{"S": 0.9, "p[LGO]": 0.3}')
     try:
@@ -32,9 +32,10 @@ def values_at(problem: Problem, given: Any, rows: Iterable[int]) -> list[dict[st
     assumed = {
         name: value.moments(UNIT)[0] if isinstance(value, Prior) else value for name, value in assumptions.items()
     }
-    found = []
+    named, found = {spec.leader.get(tidy(name)) for name in given}, []
     for row in rows:
         pinned = {**stated.pinned(row), **problem.pinned(row)}
+        pinned |= {name: value for name, value in stated.pinned(row).items() if name in named}
         if missing := [name for name in spec.free if name not in pinned]:
             raise InputError(f"`values` lacks {', '.join(missing)}. A family's name, such as 'p', sets all of it.")
         found.append({**{name: pinned[leader] for name, leader in spec.leader.items()}, **assumed})

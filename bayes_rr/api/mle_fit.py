@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
@@ -26,6 +27,7 @@ from bayes_rr.inference.maximum_likelihood import MaximumLikelihood
 from bayes_rr.inference.posterior import require_overdispersion
 from bayes_rr.inference.problem import Problem
 from bayes_rr.inference.profiles import profile_interval
+from bayes_rr.inference.quantities import ACROSS_GROUPS
 from bayes_rr.inference.specification import Specification, require_table
 
 if TYPE_CHECKING:
@@ -63,8 +65,7 @@ class MLEFit(Result):
             raise InputError(f"bounded must be true or false; got {self.bounded!r}.")
         self.overdispersion = require_overdispersion(settings.get("overdispersion", 1.0))
         self._problem = _with_settings(model._problem, settings)
-        stand_ins = Specification(self._problem.structure, {"fix": settings.get("assume")}).fixed
-        assumed = {name: value for name, value in stand_ins.items() if name not in self._problem.structure.fixed}
+        assumed = _stand_ins(self._problem, settings.get("assume"))
 
         started = time.perf_counter()
         native.kernels()
@@ -165,6 +166,9 @@ class MLEFit(Result):
             ABOVE_ONE: is_probability & (estimate > 1),
         }
         note = np.select(list(conditions.values()), list(conditions), "")
+        lacking = index["quantity"][np.isin(note, [NOT_IDENTIFIED, NO_FINITE_ESTIMATE])]
+        is_mean = (index["group"] == ACROSS_GROUPS) & (index["role"] != "hyperparameter")
+        note[is_mean & index["quantity"].isin(lacking)] = NOT_IDENTIFIED
         unknown = np.isin(note, [UNDEFINED, NOT_IDENTIFIED, NO_FINITE_ESTIMATE])
         sd = np.where(unknown | (note == ON_BOUNDARY), np.nan, np.where(note == FIXED, 0.0, sd))
         return pd.DataFrame({"estimate": np.where(unknown, np.nan, estimate), "sd": sd, "note": note})
@@ -188,6 +192,11 @@ class MLEFit(Result):
         found = []
         if not self._maximum.converged:
             found.append("The search did not settle on a maximum. Simplify the model, or sample it instead.")
+        families = {p.family for p in self._problem.structure.parameters if p.kind == "survival"} & set(
+            self._problem.formulas
+        )
+        if families and not self.bounded:
+            found.append(f"The link of the formula for {min(families)} keeps it below 1, though bounded is off.")
         is_parameter = self._quantities.index["role"] != "measure"
         unknown = self._quantities.index["quantity"][
             is_parameter & self._wald["note"].isin([NOT_IDENTIFIED, NO_FINITE_ESTIMATE])
@@ -254,10 +263,20 @@ class MLEFit(Result):
             }
 
 
+def _stand_ins(problem: Problem, given: Any) -> dict[str, float]:
+    stated = Specification(replace(problem.structure, fixed={}), {"fix": given})
+    if stated.fixed_in_groups:
+        raise InputError("`assume` takes one value for each parameter, not values by group.")
+    return stated.fixed
+
+
 def _with_settings(problem: Problem, settings: Mapping[str, Any]) -> Problem:
     own, changes = problem.options, dict[str, Any]()
     if settings.get("fix"):
-        changes["fix"] = {**own.get("fix", {}), **require_table("fix", settings["fix"], '{"p[LGO]": 1}')}
+        changes["fix"] = fix = dict(own.get("fix", {}))
+        for name, value in require_table("fix", settings["fix"], '{"p[LGO]": 1}').items():
+            by_group = isinstance(value, Mapping) and isinstance(fix.get(name), Mapping)
+            fix[name] = {**fix[name], **value} if by_group else value
     for key in ("equate", "sum_to_one"):
         if sets := settings.get(key):
             changes[key] = [*own.get(key, ()), *sets] if isinstance(sets, list | tuple) else sets
@@ -277,8 +296,10 @@ def wald_limits(estimate: np.ndarray, sd: np.ndarray, scales: np.ndarray, level:
     return np.select([on_logit[:, None], (varies & (scales == "ratio"))[:, None]], [by_logit, by_log], value + reach)
 
 
-def likelihood_ratio_test(simple: MLEFit, general: MLEFit, *, overdispersion: float = 1.0) -> pd.Series:
-    """Test a model against one that contains it. The statistic is divided by `overdispersion`.
+def likelihood_ratio_test(simple: MLEFit, general: MLEFit, *, overdispersion: float | None = None) -> pd.Series:
+    """Test a model against one that contains it.
+
+    The statistic is divided by `overdispersion`, which by default is that of the general fit.
 
     Returns
     -------
@@ -290,7 +311,7 @@ def likelihood_ratio_test(simple: MLEFit, general: MLEFit, *, overdispersion: fl
     if not (isinstance(simple, MLEFit) and isinstance(general, MLEFit)):
         raise InputError("A likelihood-ratio test takes two fits from model.mle().")
     require_same_data([simple, general], "A likelihood-ratio test")
-    statistic = 2 * (general.loglik - simple.loglik) / require_overdispersion(overdispersion)
+    statistic = 2 * (general.loglik - simple.loglik) / require_overdispersion(overdispersion or general.overdispersion)
     df = general.n_parameters - simple.n_parameters
     if df <= 0 or statistic < -1e-4 or simple.bounded != general.bounded:
         raise InputError(

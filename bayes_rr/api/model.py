@@ -13,6 +13,7 @@ import pandas as pd
 
 from bayes_rr.api import known_values
 from bayes_rr.api.fit import Fit
+from bayes_rr.api.grouping import stratify_data, with_rows
 from bayes_rr.api.lazy import LazyMethod
 from bayes_rr.api.mle_fit import MLEFit
 from bayes_rr.api.options import plain_options
@@ -22,9 +23,9 @@ from bayes_rr.data.reading import read_histories
 from bayes_rr.engine.graph import ImpossibleHistoryError
 from bayes_rr.errors import BayesRRWarning, InputError, require_choice, require_whole_number
 from bayes_rr.inference import observations as obs
-from bayes_rr.inference.design_tables import respelt
+from bayes_rr.inference.design_tables import MissingCovariateError, respelt
 from bayes_rr.inference.posterior import Settings, resolve_seed, sample_compiled, sample_extended, usual_target_accept
-from bayes_rr.inference.problem import Problem, parse_formulas
+from bayes_rr.inference.problem import Problem
 from bayes_rr.inference.structure import Row, Structure
 from bayes_rr.report import tables
 
@@ -90,19 +91,13 @@ class Model:
         self._histories, self._structure = prepared, structure
         self.notes = (*(data.notes if data else ()), *notes)
 
-        table, by = prepared.table, self._options.get("by", [])
-        wanted = [
-            column
-            for formula in parse_formulas(structure, options.get("formulas")).values()
-            for column in formula.columns
-        ]
-        of_design = {"history", "count", *(column for parameter in structure.parameters for column in parameter.design)}
-        covariates = [column for column in wanted if column in table and column not in of_design]
-        strata, stratum = obs.stratify(table, by, covariates)
-        self._require_groups(by)
+        strata, stratum = stratify_data(prepared, structure, self._options)
         traced = obs.convert_histories(prepared, self._trace)
-        counted = obs.count_cells(structure.graph, table, stratum, len(strata.rows), traced)
-        self._problem = Problem(structure, strata, counted, self._options)
+        counted = obs.count_cells(structure.graph, prepared.table, stratum, len(strata.rows), traced)
+        try:
+            self._problem = Problem(structure, strata, counted, self._options)
+        except MissingCovariateError as error:
+            raise with_rows(error, prepared, stratum) from None
         self._problem.check_possible()
 
     def _read(self, history: str) -> tuple[str, Sequence[str]]:
@@ -138,16 +133,20 @@ class Model:
         except ImpossibleHistoryError as error:
             raise obs.HistoryError(self._explain(release, labels, error)) from None
 
-    def _require_groups(self, by: Sequence[str]) -> None:
-        data = self._histories
-        rows, columns = np.nonzero((data.table[list(by)].isna() | data.table[list(by)].isin([""])).to_numpy(bool))
-        if len(rows):
-            faults = [f"{data._where(row)}: no {by[column]}" for row, column in zip(rows, columns, strict=True)]
-            raise InputError("Every fish needs a value in each `by` column. Fill these in:", faults)
-
     def _with_histories(self, histories: Histories) -> Self:
         """The same structure and options for other data, such as simulated ones, that need no preparation."""
         return type(self)(histories, **self._settled_design, **self._options)  # type: ignore[call-arg]
+
+    def _without_borrowing(self) -> Self:
+        """The model with its groups fitted separately and no group effects, which maximum likelihood can fit."""
+        problem = self._problem
+        formulas = {family: formula.text for family, formula in problem.formulas.items() if "|" not in formula.text}
+        if problem.pooling != "partial" and len(formulas) == len(problem.formulas):
+            return self
+        used = {column.lower() for family in formulas for column in problem.formulas[family].columns}
+        tables = [table for table in self._options.get("covariates", []) if used & set(table.columns.str.lower())]
+        by = list(problem.strata.labels) or None
+        return self.replace(by=by, pooling=by and "none", formulas=formulas, covariates=tables or None, priors=None)
 
     def replace(self, **changes: Any) -> Self:
         """A new model with some of the constructor's arguments, `data` included, changed."""

@@ -1,10 +1,10 @@
 """Before there are data: what the priors say of the measures, and what a study of some size would show."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import product
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,14 @@ type Truths = dict[str, np.ndarray]  # each parameter, with axes (replicate, gro
 
 _DRAWS, _TUNE, _CHAINS, _TARGET_ACCEPT = 500, 400, 2, 0.9
 _MOST_REPLICATES = 100_000
+
+
+class Claim(NamedTuple):
+    """That a quantity, less any `rival` of the same group, lies above or below a limit."""
+
+    is_above: bool
+    limit: float
+    rival: str | None
 
 
 def prior_predictive(
@@ -65,8 +73,8 @@ def plan(
     *,
     released: Any = None,
     vary: Mapping[str, Sequence[float]] | None = None,
-    above: float | None = None,
-    below: float | None = None,
+    above: float | str | None = None,
+    below: float | str | None = None,
     replicates: int = 200,
     method: str = "nuts",
     level: float = 0.95,
@@ -86,8 +94,9 @@ def plan(
         The release sizes to try, as in `simulate`. By default, as in the data.
     vary : mapping, optional
         True values to try for some parameters, as in `{"p": [0.2, 0.4]}`. Every combination is run.
-    above, below : float, optional
-        What the study should show. Power is the share of replicates whose whole interval is above, or below, this.
+    above, below : float or str, optional
+        What the study should show. Power is the share of replicates whose whole interval is above, or below, this
+        number. Given another quantity's name, it is the interval of the difference that must clear 0.
     method : {"nuts", "mle"}
         How each replicate is fitted. Posteriors have two chains of 500 draws.
 
@@ -103,7 +112,8 @@ def plan(
     require_choice("method", method, ("mle", "nuts"))
     if problem.strata.at_mean:
         raise InputError("A plan cannot use covariates by fish. Make the covariate a group, or leave it out.")
-    shows, prior = _claim(above, below), _prior(model, replicates, seed)
+    prior = _prior(model, replicates, seed)
+    claim = _claim(prior, above, below)
     columns, truths = prior._select(quantities), _truths(prior, values, seed)
     if (problem.quantities.index["role"].iloc[columns] == "hyperparameter").any():
         raise InputError("A plan is for measures and parameters, not coefficients or SDs. Leave those out.")
@@ -118,10 +128,10 @@ def plan(
             found = []
             for replicate in range(replicates):
                 fit = _replicate(model, true, replicate, size, method, seed)
-                found.append(_estimates(fit, problem.quantities.index.iloc[columns], level))
+                found.append(_estimates(fit, problem.quantities.index.iloc[columns], level, claim))
                 if advance:
                     advance((number + replicate / replicates) / len(runs))
-            table = _performance(problem.quantities.from_parameters(true)[:, columns], np.array(found), shows)
+            table = _performance(problem.quantities.from_parameters(true)[:, columns], np.array(found))
             size = model._histories.n_fish if size is None else size
             design = pd.DataFrame([{"released": size, **setting}] * len(columns))
             tables.append(labelled(problem, problem.quantities.index.iloc[columns], design.join(table)))
@@ -143,13 +153,17 @@ def _listed(option: str, given: Any) -> list[Any]:
     return found
 
 
-def _claim(above: Any, below: Any) -> Callable[[np.ndarray, np.ndarray], np.ndarray] | None:
+def _claim(prior: Fit, above: Any, below: Any) -> Claim | None:
     limits = [limit for limit in (above, below) if limit is not None]
-    if len(limits) > 1 or not all(isinstance(limit, Real) and math.isfinite(limit) for limit in limits):
-        raise InputError("Give one number, as `above` or as `below`: above=1 asks for the power to show T/I above 1.")
     if not limits:
         return None
-    return lambda lower, upper: lower > above if below is None else upper < below
+    if len(limits) > 1 or not (
+        isinstance(limits[0], str) or (isinstance(limits[0], Real) and math.isfinite(limits[0]))
+    ):
+        raise InputError("Give one number or name, as `above` or as `below`. To show T/I above 1, use above=1.")
+    if isinstance(limits[0], str):
+        return Claim(below is None, 0.0, prior._quantities.index["quantity"].iat[prior._column(limits[0])])
+    return Claim(below is None, float(limits[0]), None)
 
 
 def _truths(prior: Fit, values: Any, seed: int) -> Truths:
@@ -200,19 +214,35 @@ def _replicate(model: "Model", truths: Truths, replicate: int, released: Any, me
     return Fit(simulated, sample_compiled(simulated._problem, settings, None, None))
 
 
-def _estimates(fit: Result, wanted: pd.DataFrame, level: float) -> np.ndarray:
+def _estimates(fit: Result, wanted: pd.DataFrame, level: float, claim: Claim | None) -> np.ndarray:
+    """Rows of estimates, SDs, lower and upper limits, and, if there is a claim, whether it was shown."""
+    columns, found = _from_data(fit, wanted, level)
+    if claim is None:
+        return found
+    lower, upper = found[2:]
+    if claim.rival:
+        rivals, theirs = _from_data(fit, wanted.assign(quantity=claim.rival), level)
+        gaps = pd.DataFrame(
+            [fit._contrast(mine, fit, rival, level) for mine, rival in zip(columns, rivals, strict=True)]
+        )
+        lower, upper = np.where(
+            np.isnan(found[0] + theirs[0]), np.nan, gaps[["difference_lower", "difference_upper"]].T
+        )
+    return np.vstack([found, lower > claim.limit if claim.is_above else upper < claim.limit])
+
+
+def _from_data(fit: Result, wanted: pd.DataFrame, level: float) -> tuple[np.ndarray, np.ndarray]:
+    """The columns of some quantities, and their statistics: NaN where those rest on the prior."""
     keys = pd.MultiIndex.from_frame(fit._quantities.index[["quantity", "group"]])
     columns = keys.get_indexer(pd.MultiIndex.from_frame(wanted[["quantity", "group"]]))
     table = fit._statistics(columns, level)
-    rests_on_prior = table["note"].str.contains("prior").to_numpy()
-    return np.where(
-        rests_on_prior | (columns < 0), np.nan, table[["estimate", "sd", "lower", "upper"]].to_numpy(float).T
-    )
+    is_unknown = table["note"].str.contains("prior").to_numpy() | (columns < 0)
+    return columns, np.where(is_unknown, np.nan, table[["estimate", "sd", "lower", "upper"]].to_numpy(float).T)
 
 
-def _performance(truth: np.ndarray, found: np.ndarray, shows: Callable[..., np.ndarray] | None) -> pd.DataFrame:
-    """`truth` has axes (replicate, quantity), and `found` (replicate, the four statistics, quantity)."""
-    estimate, sd, lower, upper = (pd.DataFrame(found[:, part]) for part in range(4))
+def _performance(truth: np.ndarray, found: np.ndarray) -> pd.DataFrame:
+    """`truth` has axes (replicate, quantity), and `found` has each replicate's `_estimates`."""
+    estimate, sd, lower, upper, *shown = map(pd.DataFrame, found.swapaxes(0, 1))
     table = pd.DataFrame(
         {
             "truth": pd.DataFrame(truth).mean(),
@@ -223,7 +253,7 @@ def _performance(truth: np.ndarray, found: np.ndarray, shows: Callable[..., np.n
             "coverage": ((lower <= truth + 1e-12) & (upper >= truth - 1e-12)).mean(),
         }
     )
-    if shows:
-        table["power"] = power = shows(lower, upper).mean()
+    if shown:
+        table["power"] = power = shown[0].mean()
         table["power_se"] = np.sqrt(power * (1 - power) / len(truth))
     return table.assign(no_estimate=estimate.isna().mean())

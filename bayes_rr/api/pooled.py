@@ -1,6 +1,6 @@
 """What a fit of several groups adds: forecasts, and how far each group shrank."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,17 +16,19 @@ from bayes_rr.inference.observations import Strata
 from bayes_rr.inference.posterior import resolve_seed
 from bayes_rr.inference.problem import Problem
 from bayes_rr.inference.quantities import ACROSS_GROUPS
-from bayes_rr.inference.structure import Row
+
+_NO_TERMS = dict.fromkeys(("formulas", "covariates", "priors"))
 
 
 def forecast(
     fit: Fit, quantities: str | Sequence[str] | None, groups: Any, covariates: Any, level: float, seed: int
 ) -> pd.DataFrame:
     old = _grouped(fit, "A forecast")
+    new = _new_groups(old.strata, groups)
     further = plain_options({"covariates": covariates}, ()).get("covariates", [])
     problem = old.changed(
-        strata=old.strata.with_groups(_new_groups(old.strata, groups)),
-        covariates=[*old.options.get("covariates", []), *further],
+        strata=old.strata.with_groups(new[list(old.strata.rows[0])].to_dict("records")),
+        covariates=[*old.options.get("covariates", []), *further, new],
     )
     values = problem.quantities(_extend_draws(fit, problem, np.random.default_rng(resolve_seed(seed))))
 
@@ -46,7 +48,7 @@ def forecast(
 
 def shrinkage(fit: Fit, quantities: str | Sequence[str] | None) -> pd.DataFrame:
     problem = _grouped(fit, "Shrinkage")
-    separate = MLEFit(fit.model.replace(by=list(problem.strata.labels), pooling="none", formulas=None, priors=None), {})
+    separate = MLEFit(fit.model.replace(by=list(problem.strata.labels), pooling="none", **_NO_TERMS), {})
     index = fit._quantities.index.iloc[
         fit._select(list(problem.structure.headline) if quantities is None else quantities)
     ]
@@ -74,20 +76,21 @@ def _grouped(fit: Fit, purpose: str) -> Problem:
     return fit._problem
 
 
-def _new_groups(strata: Strata, given: Any) -> list[Row]:
-    columns = list(strata.rows[0])
+def _new_groups(strata: Strata, given: Any) -> pd.DataFrame:
     if given is None:
         values = [group[strata.labels[0]] for group in strata.groups]
         given = {strata.labels[0]: max(values) + 1 if all(isinstance(value, int) for value in values) else "new"}
-    if not isinstance(given, Mapping | pd.DataFrame):
-        raise InputError(f'`groups` must be a mapping, such as {{"year": 2025}}, or a DataFrame; got {given!r}.')
-    groups: list[Row] = given.to_dict("records") if isinstance(given, pd.DataFrame) else [dict(given)]
-    known = {strata.label(group) for group in strata.groups}
-    for group in groups:
-        if set(group) != set(columns):
-            raise InputError(f"`groups` must give each new group's {', '.join(columns)}; got {', '.join(group)}.")
-        if strata.label(group) in known:
-            raise InputError(f"The group {strata.label(group)} is not new. The summary has its estimates.")
+    try:
+        several = isinstance(given, pd.DataFrame) or any(map(pd.api.types.is_list_like, given.values()))
+        groups = pd.DataFrame(given if several else [given])
+    except (AttributeError, ValueError):
+        raise InputError(
+            f'`groups` must be a DataFrame, or a mapping such as {{"year": 2025}}; got {given!r}.'
+        ) from None
+    if not set(strata.rows[0]) <= set(groups):
+        raise InputError(f"`groups` must give each new group's {', '.join(strata.rows[0])}; got {', '.join(groups)}.")
+    if old := set(map(strata.label, groups.to_dict("records"))) & set(map(strata.label, strata.groups)):
+        raise InputError(f"The group {min(old)} is not new. The summary has its estimates.")
     return groups
 
 

@@ -20,7 +20,7 @@ def validate(fit: Fit, mle: MLEFit | None = None) -> pd.DataFrame:
     Parameters
     ----------
     mle : MLEFit, optional
-        By default, `fit.model.mle()`.
+        By default, that of the same model, with any pooled groups fitted separately.
 
     Returns
     -------
@@ -32,8 +32,7 @@ def validate(fit: Fit, mle: MLEFit | None = None) -> pd.DataFrame:
     if not isinstance(fit, Fit) or not isinstance(mle, MLEFit | None):
         raise InputError("validate takes a fit from model.sample() and then, if you wish, one from model.mle().")
     if mle is None:
-        pooled = fit._problem.pooling == "partial"
-        mle = (fit.model.replace(pooling="none") if pooled else fit.model).mle()
+        mle = fit.model._without_borrowing().mle()
     require_same_data([fit, mle], "validate")
     if fit._posterior.settings.overdispersion != mle.overdispersion:
         warnings.warn(

@@ -93,11 +93,10 @@ class Latents(Coordinates):
         self.log_odds[name] = t.log(value)
         return value
 
-    def uniform_pair(self, first: str, second: str) -> tuple[t.Scalar, t.Scalar]:
-        """Two independent uniform probabilities, with one variable for their product and one for how it is split."""
-        minus_log_product = Prior.of("Gamma", alpha=2, beta=1).from_normal(self.tape.input(first), POSITIVE)
-        part = minus_log_product * t.normal_cdf(self.tape.input(second))
-        return t.exp(-part), t.exp(part - minus_log_product)
+    def product_of_uniforms(self, name: str) -> t.Scalar:
+        product = t.exp(-Prior.of("Gamma", alpha=2, beta=1).from_normal(self.tape.input(name), POSITIVE))
+        self.log_odds[name] = t.log(product / (1.0 - product))
+        return product
 
     def effect(self, name: str, spread: t.Scalar) -> t.Scalar:
         """A normal group effect with mean 0."""

@@ -15,6 +15,13 @@ from bayes_rr.inference.structure import Parameter
 YEAR_COLUMNS = ("release_year", "return_year")
 
 
+class MissingCovariateError(InputError):
+    def __init__(self, formula: Formula, faults: Sequence[str], strata: Sequence[int]) -> None:
+        self.heading = f"The formula for {formula.family} needs covariates that are missing. Supply them:"
+        self.columns, self.strata = formula.columns, strata
+        super().__init__(self.heading, faults)
+
+
 @dataclass(frozen=True)
 class DesignTable:
     """`keys` are (row, parameter), where the rows count through the strata and then the groups.
@@ -57,7 +64,7 @@ def design_table(
     fitted = is_stratum & ~unknown
     if needed or not fitted.any():
         faults = [_lack(formula, table, i, keys[i][1], rows[keys[i][0]]) for i in needed]
-        raise InputError(f"The formula for {formula.family} needs covariates that are missing. Supply them:", faults)
+        raise MissingCovariateError(formula, faults, [keys[i][0] for i in needed])
     complete = table.iloc[np.where(unknown, fitted.argmax(), np.arange(len(table)))].reset_index(drop=True)
     return DesignTable(formula, keys, table, fitted, unknown, design_matrix(formula, complete, fitted, categories))
 

@@ -27,6 +27,12 @@ class Formula:
     text: str
     columns: tuple[str, ...]
     as_numbers: frozenset[str]
+    as_categories: frozenset[str]
+
+    def has_term(self, column: str) -> bool:
+        """Whether a column is a fixed term by itself."""
+        outside_brackets = re.sub(r"\([^()]*\|[^()]*\)", "", self.text)
+        return re.search(rf"(^|[+*])\s*{column}\s*($|[+*])", outside_brackets) is not None
 
     @classmethod
     def parse(cls, family: str, text: object) -> "Formula":
@@ -59,7 +65,9 @@ class Formula:
             elif token[0].endswith(")"):
                 calls = calls[:-1]
             position = token.end()
-        return cls(family, text, tuple(dict.fromkeys(columns)), frozenset(as_numbers))
+        factors = re.findall(_NAME, " ".join(re.findall(r"(?:\bC\s*\(|\|)([^()]*)", text)))
+        years = [column for column in columns if column.lower() == "year" and column not in as_numbers]
+        return cls(family, text, tuple(dict.fromkeys(columns)), frozenset(as_numbers), frozenset([*factors, *years]))
 
 
 @dataclass(frozen=True)
@@ -90,7 +98,8 @@ def design_matrix(formula: Formula, table: pd.DataFrame, fitted: np.ndarray, cat
         if column in formula.as_numbers or (is_number and column not in categories):
             frame[column] = _numbers(formula, table[column])
         else:
-            frame[column] = table[column].astype(str).astype(object)
+            levels = table[column].astype(str)  # the first, such as the first site, is the reference
+            frame[column] = pd.Categorical(levels, levels.unique(), ordered=True)
     try:
         with warnings.catch_warnings(action="ignore"):
             description = formulae.model_description(formula.text)

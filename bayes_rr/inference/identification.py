@@ -19,6 +19,8 @@ MOSTLY_PRIOR = "mostly prior: the data say little about it"
 _UNIDENTIFIED_SHARE = 0.05
 # Or when the central 80% of its posterior still holds this much of its prior.
 _PRIOR_MASS = 0.62
+# A measure is also mostly prior when such parameters explain this share of the variance of its ranks.
+_EXPLAINED = 0.5
 _PRIOR_DRAWS = 500
 _DIRECTIONS = 64
 _LARGEST_DENSE = 1500
@@ -34,6 +36,7 @@ def posterior_notes(problem: Problem, latent: np.ndarray, values: np.ndarray) ->
     for measure, parameter in problem.structure.rests_on.items():
         rows, source = ((index["quantity"] == name).to_numpy() for name in (measure, parameter))
         notes[rows] = np.where(notes[rows] == "", notes[source], notes[rows])
+    notes[_follows_priors(index, notes, values)] = MOSTLY_PRIOR
     in_group = (index["group"] != ACROSS_GROUPS).to_numpy()
     marked = pd.Series(notes[in_group] != "").groupby(index["quantity"].to_numpy()[in_group]).mean()
     mostly_marked = index["quantity"].isin(marked.index[marked >= 0.5]).to_numpy()
@@ -62,6 +65,23 @@ def _own_notes(problem: Problem, latent: np.ndarray, values: np.ndarray) -> np.n
     notes[flat & in_group & somewhere] = BORROWED
     notes[flat & ~somewhere & (index["role"] != "hyperparameter").to_numpy()] = UNIDENTIFIED
     return notes
+
+
+@one_thread()
+def _follows_priors(index: pd.DataFrame, notes: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Unmarked measures whose variation is mostly that of parameters which are mostly prior."""
+    follows, thinned = np.zeros(len(notes), dtype=bool), values[:: max(len(values) // 1000, 1)]
+    is_weak = (index["role"] == "parameter") & (index["group"] != ACROSS_GROUPS) & (notes == MOSTLY_PRIOR)
+    is_weak &= np.ptp(thinned, axis=0) > 0
+    for group, weak in index[is_weak].groupby("group"):
+        measures = np.flatnonzero((index["role"] == "measure") & (index["group"] == group) & (notes == ""))
+        if len(weak) < len(thinned) / 10:
+            causes, effects = (
+                thinned[:, c].argsort(axis=0).argsort(axis=0) - (len(thinned) - 1) / 2 for c in (weak.index, measures)
+            )
+            explained = ((np.linalg.qr(causes)[0].T @ effects) ** 2).sum(axis=0) / (effects**2).sum(axis=0)
+            follows[measures] = explained > _EXPLAINED
+    return follows
 
 
 @one_thread()

@@ -32,11 +32,12 @@ class Layout:
         self.coordinates, self.tape = coordinates, coordinates.tape
         self._problem, self._spec = problem, problem.specification
         self._simplexes = Simplexes(self._spec)
+        self._paired = frozenset(name for pair in problem.products for name in pair)
         self._with_formula = {
             name for name in self._spec.free if self._spec.parameters[name].family in problem.formulas
-        }
+        } - self._paired
         self.centres = self._usable_centres() if isinstance(coordinates, Latents) else {}
-        self._without_own_prior = frozenset([*self._with_formula, *self.centres])
+        self._without_own_prior = frozenset([*self._with_formula, *self.centres, *self._paired])
         own = [name for name in self._spec.free if name not in self._without_own_prior]
         self._pooled = own if problem.pooling == "partial" else []
         self._predictors = Predictors(self._spec, coordinates, self._pooled)
@@ -71,6 +72,8 @@ class Layout:
             return f"fixed at {self._spec.fixed[leader]:g}"
         if leader != name:
             return f"equal to {leader}"
+        if name in self._paired and (self._problem.formulas or self._problem.pooling == "partial"):
+            return "Beta(alpha=1, beta=1); only its product with the other last parameter is modelled"
         if name in self._with_formula:
             return f"formula: {self._problem.formulas[parameter.family].text}"
         if name in self.centres:
@@ -104,11 +107,13 @@ class Layout:
 
         def take(name: str, later: Sequence[str], request: Share) -> tuple[t.Scalar, t.Scalar]:
             if not self._is_linked(name, row):
-                return self._share(name, self._suffix(row), request, pinned)
+                return self.coordinates.share(name + self._suffix(row), request)
             others = [self._odds(mate, row) for mate in later] + [0.0 if self._simplexes.is_closed(name) else 1.0]
             return _divide(request.room, self._odds(name, row), t.total(others))
 
-        classes: dict[str, t.Scalar] = {**pinned, **self._simplexes.allocate(pinned, take).values}
+        classes: dict[str, t.Scalar] = {**pinned, **self._simplexes.allocate(pinned, take, self._paired).values}
+        for pair in self._problem.products:
+            classes |= self._confounded(pair, row)
         classes |= {name: self._odds(name, row) for name in spec.free if name not in classes}
         values = {name: classes[leader] for name, leader in spec.leader.items()}
         for name, parameter in spec.parameters.items():
@@ -117,22 +122,16 @@ class Layout:
                 values[name] = self.coordinates.assumed(name, given) if isinstance(given, Prior) else given
         return {**values, **self._problem.structure.derive(values, self._problem.rows[row], self.coordinates.bounded)}
 
-    def _share(self, name: str, suffix: str, request: Share, pinned: Mapping[str, float]) -> tuple[t.Scalar, t.Scalar]:
-        for pair in self._problem.structure.products:
-            if (
-                name in pair
-                and isinstance(self.coordinates, Latents)
-                and all(self._is_uniform(n, pinned) for n in pair)
-            ):
-                value = self.coordinates.uniform_pair(pair[0] + suffix, pair[1] + suffix)[pair.index(name)]
-                return value, 1.0 - value
-        return self.coordinates.share(name + suffix, request)
-
-    def _is_uniform(self, name: str, pinned: Mapping[str, float]) -> bool:
-        """Whether a lone probability is free, equated to nothing, and has its default prior."""
-        is_alone = [member for member, leader in self._spec.leader.items() if leader == name] == [name]
-        excluded = (pinned, self._spec.priors, self._without_own_prior)
-        return is_alone and not self._simplexes.is_closed(name) and not any(name in names for names in excluded)
+    def _confounded(self, pair: tuple[str, str], row: int) -> dict[str, t.Scalar]:
+        """Two uniform probabilities, with one variable for their product and one for how it is split."""
+        latents, suffix = self.coordinates.as_latents(), self._suffix(row)
+        product = latents.product_of_uniforms(pair[0] + suffix)
+        if self._problem.pooling == "partial":
+            group = self._problem.strata.by_key(self._problem.rows[row])
+            odds = product / (1.0 - product) * t.exp(self._predictors.effect(("lambda",), f"{pair[0]} in {group}"))
+            product = odds / (1.0 + odds)
+        first = t.exp(t.log(product) * t.normal_cdf(self.tape.input(pair[1] + suffix)))
+        return {pair[0]: first, pair[1]: product / first}
 
     def _is_linked(self, name: str, row: int) -> bool:
         mates = self._simplexes.housemates[self._simplexes.home[name]]
@@ -175,7 +174,7 @@ class Layout:
                 mates = self._simplexes.housemates[self._simplexes.home[name]]
                 if self._pooled and len(mates) > 1 and self._spec.priors.keys().isdisjoint(mates):
                     return self._dirichlet_share(name, later, request.room)
-                return self._share(name, suffix, request, self._spec.fixed)
+                return self.coordinates.share(name + suffix, request)
 
             self._bases[suffix] = self._simplexes.allocate(self._spec.fixed, take, skip=self._without_own_prior)
         return self._bases[suffix]

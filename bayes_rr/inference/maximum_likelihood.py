@@ -21,6 +21,7 @@ _LENT_FISH = (0.5, 0.02, 1e-3)
 # With no bounds, empty "never seen" cells keep a trace of a fish: nothing else stops their probability passing 0.
 _TRACE_FISH = (1e-4, 1e-5, 1e-6, 1e-7)
 _FLAT = 1e-8
+_PLATEAU = 12.0
 _MOST_RESTARTS = 3
 
 
@@ -44,6 +45,7 @@ class MaximumLikelihood:
     """
 
     def __init__(self, problem: Problem, bounded: bool, assumed: Mapping[str, float]) -> None:
+        problem = problem.without_products()
         self.problem, self.assumed = problem, assumed
         self.coordinates = FreeValues(bounded)
         self.layout = Layout(problem, self.coordinates)
@@ -61,6 +63,7 @@ class MaximumLikelihood:
                 x, converged = maximise(objective, x, *bounds, 1e-9 if stage >= len(_LENT_FISH) else 1e-3)
                 if stage == 0:
                     self.interior[block.positions] = x
+            x = _fewest_zeros(objective, x, self.interior[block.positions], *bounds)
             for _ in range(_MOST_RESTARTS):
                 before = objective.values(x[None])[0]
                 x = _release_idle(objective, x, self.interior[block.positions], *bounds)
@@ -122,18 +125,20 @@ class MaximumLikelihood:
             rank += len(_split_information(slopes @ slopes.T, 1e-12)[0])
         return rank
 
+    @property
+    def on_plateau(self) -> np.ndarray:
+        """Which variables are coefficients so large that their probabilities are as good as 0 or 1."""
+        return np.asarray((self.lower < 0) & (np.abs(self.x) > _PLATEAU))
+
     @cached_property
     def runs_away(self) -> np.ndarray:
-        """Which quantities have no finite estimate: they follow a ratio that stopped only at the search's limit."""
-        at_limit = self.x >= LARGEST_RATIO
-        if not at_limit.any():
+        """Which quantities have no finite estimate: they follow a variable that would have gone on for ever."""
+        far = (self.x >= LARGEST_RATIO) | self.on_plateau
+        if not far.any():
             return np.zeros(len(self.quantities.index), dtype=bool)
-        nearer = copy.copy(self)
-        nearer.x, nearer.interior, nearer.upper = (
-            self.x.copy(),
-            self.x.copy(),
-            np.where(at_limit, self.upper / 10, self.upper),
-        )
+        nearer, reach = copy.copy(self), np.where(far, np.abs(self.x) / 2, np.inf)
+        nearer.x, nearer.interior = self.x.copy(), self.x.copy()
+        nearer.lower, nearer.upper = np.maximum(self.lower, -reach), np.minimum(self.upper, reach)
         nearer.search()
         with np.errstate(all="ignore"):
             return np.asarray(np.abs(self.evaluate(self.x[None])[0] / nearer.evaluate(nearer.x[None])[0]) > 1.5)
@@ -189,14 +194,28 @@ class MaximumLikelihood:
         return jacobian(lambda amounts: function(self.x + amounts @ directions), np.zeros(len(directions)))
 
 
+def _fewest_zeros(
+    objective: LogLikelihood, x: np.ndarray, interior: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> np.ndarray:
+    """Where one 0 explains the data as well as several, take it: an age class is empty, not unseen at every site."""
+    if (x == lower).sum() < 2:
+        return x
+    least, flat = objective.values(x[None])[0] - 1e-7, _split_information(objective.derivatives(x)[1], _FLAT)[1]
+    for position in np.flatnonzero((np.abs(flat) > 1e-3).any(axis=0) & (lower == 0) & (x > 0)).tolist():
+        is_it = np.arange(len(x)) == position
+        trial = np.where(is_it, 0.0, x)
+        if np.isfinite(objective.values(trial[None])[0]):
+            trial = maximise(objective, trial, lower, np.where(is_it, 0.0, upper), 1e-9)[0]
+            trial = _release_idle(objective, trial, interior, lower, upper)
+            if objective.values(trial[None])[0] >= least and (trial == lower).sum() < (x == lower).sum():
+                x = trial
+    return x
+
+
 def _release_idle(
     objective: LogLikelihood, x: np.ndarray, interior: np.ndarray, lower: np.ndarray, upper: np.ndarray
 ) -> np.ndarray:
-    """Move variables that make no difference off their bounds.
-
-    A product of 0 can be had in many ways. The first factor takes the 0: with an empty age class no fish returned, and
-    their detection is unknown, rather than the reverse.
-    """
+    """Move variables that make no difference off their bounds. The first factor of a product of 0 takes the 0."""
     least, x = objective.values(x[None])[0] - 1e-10, x.copy()
 
     def try_moving(position: int, value: float) -> None:

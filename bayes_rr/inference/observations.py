@@ -43,9 +43,12 @@ class Strata:
     def label(self, row: Row) -> str:
         return ",".join(str(row[column]) for column in self.labels)
 
-    def is_named(self, row: Row, name: str) -> bool:
-        """Whether a name, such as "2001" or "2001,wild", stands for this row's group."""
-        return name in (self.by_key(row), self.label(row), *(str(row[column]) for column in self.labels))
+    def named(self, rows: Sequence[Row], name: str) -> list[bool]:
+        """Which rows a name stands for: a whole label ("2001,wild"), or a value of just one column ("2001")."""
+        columns = [column for column in self.labels if any(str(row[column]) == name for row in rows)]
+        if len(columns) > 1:
+            raise InputError(f"'{name}' is a value of both {' and '.join(columns)}. Name the whole group, with commas.")
+        return [name in (self.by_key(row), self.label(row), *(str(row[column]) for column in columns)) for row in rows]
 
     def with_groups(self, groups: Sequence[Row]) -> "Strata":
         return replace(self, groups=[*self.groups, *groups])
@@ -64,8 +67,10 @@ class Observations:
     counts: np.ndarray
 
 
-def stratify(table: pd.DataFrame, by: Sequence[str], covariates: Sequence[str]) -> tuple[Strata, np.ndarray]:
-    """The strata, and the stratum of each row of the table."""
+def stratify(
+    table: pd.DataFrame, by: Sequence[str], covariates: Sequence[str], categories: Sequence[str] = ()
+) -> tuple[Strata, np.ndarray]:
+    """The strata, and the stratum of each row of the table. `categories` are covariates that are not amounts."""
     for column in by:
         if column not in table or column in ("history", "count"):
             others = [name for name in table if name not in ("history", "count")]
@@ -75,7 +80,7 @@ def stratify(table: pd.DataFrame, by: Sequence[str], covariates: Sequence[str]) 
     columns = list(dict.fromkeys([*by, *covariates]))
     if not columns:
         return Strata((), (), [{}], [{}], np.zeros(1, int)), np.zeros(len(table), int)
-    labels = [column for column in columns if column in by or not _is_number(table[column])]
+    labels = [column for column in columns if column in (*by, *categories) or not _is_number(table[column])]
     frame = pd.DataFrame({column: _without_decimal_point(table[column]) for column in columns})
     stratum = frame.groupby(columns, dropna=False, observed=True).ngroup().to_numpy()
     rows = frame.iloc[np.unique(stratum, return_index=True)[1]].reset_index(drop=True)

@@ -1,11 +1,15 @@
 """Effects on the link scale: formulas, partial pooling, and shrinkage towards another parameter."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
+from typing import cast
 
 import numpy as np
+import pandas as pd
 
 from bayes_rr.engine import tape as t
+from bayes_rr.errors import InputError
 from bayes_rr.inference.coordinates import Coordinates, Latents, Share
 from bayes_rr.inference.design_tables import DesignTable
 from bayes_rr.inference.priors import Prior
@@ -49,31 +53,39 @@ class Predictors:
     def linear_predictor(self, design: DesignTable) -> dict[tuple[int, str], t.Scalar]:
         """The link-scale value of each row of a design table."""
         family, fixed = design.formula.family, design.matrix.fixed
+        names = {name: Quantity("beta", (family, name)) for name in fixed}
+        has_prior = {name for name in fixed if self._spec.hyperprior(names[name].name, None) is not None}
+        has_prior -= set() if names.get("Intercept", Quantity("")).name in self._spec.given_priors else {"Intercept"}
+        if family in self._spec.given_priors and ("Intercept" not in fixed or "Intercept" in has_prior):
+            raise InputError(
+                f"The prior for {family} belongs to its formula's intercept, which is absent or has its own. "
+                f"Remove it, or give priors to the coefficients, 'beta[{family},...]'."
+            )
         columns: list[tuple[t.Scalar, np.ndarray]] = []
-        intercept: t.Scalar = 0.0
-        if "Intercept" in fixed:
-            intercept = self.reported[Quantity("beta", (family, "Intercept"))] = self._intercept(design)
-        for name in fixed.columns.drop("Intercept", errors="ignore"):
-            values, quantity = fixed[name].to_numpy(), Quantity("beta", (family, name))
-            unit = _unit(values[design.fitted])
-            sd = _CONTRAST_SD if _is_indicator(values) else _SLOPE_SD * unit
-            prior = self._hyperprior(quantity, Prior.of("Normal", mu=0, sigma=sd))
-            slope = self.reported[quantity] = self._coordinates.coefficient(quantity.name, prior, unit)
-            # Covariates are centred, so that the intercept's prior holds at their mean. It is reported at 0.
-            centre = float(values[design.fitted].mean()) if "Intercept" in fixed and not _is_indicator(values) else 0.0
-            if centre:
-                self.reported[Quantity("beta", (family, "Intercept"))] -= centre * slope
-            columns.append((slope, values - centre))
-        units = [_unit(term.values[design.fitted]) for term in design.matrix.group_terms]
-        predictor = {}
-        for i, key in enumerate(design.keys):
-            value = intercept
-            for slope, values in columns:
-                value = t.add_scaled(value, float(values[i]), slope)
-            for term, unit in zip(design.matrix.group_terms, units, strict=True):
-                effect = self.effect((family, term.name), f"{family} {term.name} in {term.levels[i]}", unit)
-                value = t.add_scaled(value, float(term.values[i]), effect)
-            predictor[key] = value
+        for name, (values, overlap, unit) in _centred_columns(fixed, design.fitted, has_prior).items():
+            if name == "Intercept":
+                coefficient = self._intercept(design)
+            else:
+                sd = _CONTRAST_SD if _is_indicator(fixed[name].to_numpy()) else _SLOPE_SD * unit
+                prior = self._hyperprior(names[name], Prior.of("Normal", mu=0, sigma=sd))
+                coefficient = self._coordinates.coefficient(names[name].name, prior, unit)
+            columns.append((coefficient, values))
+            # Coefficients are reported for the columns as the user gave them.
+            self.reported[names[name]] = coefficient
+            for other, amount in overlap.items():
+                self.reported[names[other]] = t.add_scaled(self.reported[names[other]], -amount, coefficient)
+
+        predictor = dict.fromkeys(design.keys, cast("t.Scalar", 0.0))
+        for coefficient, values in columns:
+            for key, value in zip(design.keys, values.tolist(), strict=True):
+                predictor[key] = t.add_scaled(predictor[key], value, coefficient)
+        for term in design.matrix.group_terms:
+            # A slope that varies by group turns about the covariate's mean.
+            values = term.values - (0.0 if _is_indicator(term.values) else term.values[design.fitted].mean())
+            unit = _unit(term.values[design.fitted], values[design.fitted])
+            for key, value, level in zip(design.keys, values.tolist(), term.levels, strict=True):
+                effect = self.effect((family, term.name), f"{family} {term.name} in {level}", unit)
+                predictor[key] = t.add_scaled(predictor[key], value, effect)
         return predictor
 
     def _intercept(self, design: DesignTable) -> t.Scalar:
@@ -99,6 +111,36 @@ def _is_indicator(values: np.ndarray) -> bool:
     return bool(np.isin(values, (0.0, 1.0)).all())
 
 
-def _unit(values: np.ndarray) -> float:
-    """The change in a coefficient that moves the link by about 1."""
-    return 1.0 if _is_indicator(values) or np.ptp(values) == 0 else 1.0 / float(values.std())
+def _unit(values: np.ndarray, centred: np.ndarray) -> float:
+    """The change in a coefficient that moves the link by about 1, in the rows that it acts on."""
+    size = np.sqrt(np.mean(centred[centred != 0] ** 2)) if centred.any() else 0.0
+    return 1.0 if _is_indicator(values) or size <= 1e-9 * np.abs(values).max() else 1.0 / float(size)
+
+
+def _centred_columns(
+    fixed: pd.DataFrame, fitted: np.ndarray, has_prior: set[str]
+) -> dict[str, tuple[np.ndarray, dict[str, float], float]]:
+    """Each column less its overlap with the simpler ones, that overlap, and its unit. Indicators come first.
+
+    Default priors then hold at the covariates' means and per SD, so they do not depend on where a covariate's 0 lies.
+    A coefficient with the user's own prior takes no overlap, so that the prior is that of the reported coefficient.
+    """
+    indicators = [name for name in fixed if _is_indicator(fixed[name].to_numpy())]
+    found = {name: (fixed[name].to_numpy(), dict[str, float](), 1.0) for name in indicators}
+    for name in fixed.columns.drop(indicators):
+        values, parts = fixed[name].to_numpy(), set(re.split("[:=]", name))
+        within = [
+            other for other in found if other not in indicators and set(other.split(":")) < parts and "=" not in name
+        ]
+        # Where the levels explain a covariate wholly, nothing would be left of it: it is only centred.
+        for simpler in ([*indicators, *within], indicators[:1] if "Intercept" in fixed else []):
+            basis = fixed[[other for other in simpler if other not in has_prior]]
+            amounts = np.linalg.lstsq(basis.to_numpy()[fitted], values[fitted])[0]
+            amounts[np.abs(amounts) < 1e-10 * np.abs(values).max()] = 0
+            centred = values - basis.to_numpy() @ amounts
+            centred[np.abs(centred) < 1e-9 * np.abs(values).max()] = 0
+            if centred[fitted].any():
+                break
+        overlap = dict(zip(basis, amounts.tolist(), strict=True))
+        found[name] = (centred, overlap, _unit(values[fitted], centred[fitted]))
+    return found

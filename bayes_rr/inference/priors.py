@@ -134,6 +134,8 @@ def _density(prior: Prior) -> tuple[Range, Callable[[np.ndarray], np.ndarray]]:
         frozen = known[prior.distribution](**given)
     except (TypeError, ValueError) as error:
         raise InputError(f"PreliZ does not accept {prior}: {error}.") from None
+    if frozen.is_frozen and prior.distribution == "Beta" and min(frozen.alpha, frozen.beta) <= 0:
+        raise InputError(f"no Beta distribution has these moments: {prior}. Lower sigma.")
     if not frozen.is_frozen:
         raise InputError(f"{prior} lacks an argument. It takes {', '.join(frozen.param_names)}.")
     return (float(frozen.support[0]), float(frozen.support[1])), frozen.logpdf
@@ -183,13 +185,25 @@ def _grid(prior: Prior, limits: Range, allowed: Range) -> tuple[np.ndarray, np.n
     """Points of the real line, closest near the prior's mode, and the log density there."""
     x = np.sinh(np.linspace(-7, 7, 20_001))
     log_density = _stretched_density(prior, limits, x) if limits[0] < limits[1] else np.full_like(x, -np.inf)
-    if not np.isfinite(log_density).any():
-        raise InputError(f"The prior {prior} has no mass between {allowed[0]:g} and {allowed[1]:g}. Choose another.")
+    if not np.isfinite(log_density).any() or _lies_outside(prior, allowed):
+        raise InputError(
+            f"The prior {prior} has almost no mass between {allowed[0]:g} and {allowed[1]:g}. Check its arguments, and "
+            "that probabilities are not in percent."
+        )
     width = max(float(np.ptp(x[log_density > log_density.max() - 0.5])), 1e-4)
     x = x[log_density.argmax()] + width * np.sinh(np.linspace(-8, 8, 40_001))
     log_density = _stretched_density(prior, limits, x)
     usable = log_density > log_density.max() - _FARTHEST_Z**2
     return x[usable], log_density[usable]
+
+
+def _lies_outside(prior: Prior, allowed: Range) -> bool:
+    x = np.sinh(np.linspace(-10, 10, 20_001))
+    with np.errstate(all="ignore"):
+        log_mass = _density(prior)[1](x) + np.log(np.gradient(x))
+    log_mass = np.where(np.isfinite(log_mass) & (prior.between[0] < x) & (x < prior.between[1]), log_mass, -np.inf)
+    inside = (allowed[0] <= x) & (x <= allowed[1])
+    return bool(np.logaddexp.reduce(log_mass[inside]) < np.logaddexp.reduce(log_mass) + math.log(0.01))
 
 
 def _stretched_density(prior: Prior, limits: Range, x: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """A structure, its data and the user's options: all that sampling and maximum likelihood need."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -43,10 +44,17 @@ class Problem:
         self.formulas = parse_formulas(structure, options.get("formulas"))
         self._check_formulas_apply()
         self._pins = self._pins_by_row()
+        self.products = [pair for pair in structure.products if self._is_confounded(pair)]
         self.design_tables = self._design_tables(options.get("covariates") or [])
 
     def changed(self, *, strata: Strata | None = None, **options: Any) -> "Problem":
         return Problem(self.structure, strata or self.strata, self.observations, {**self.options, **options})
+
+    def without_products(self) -> "Problem":
+        """The problem with every parameter in its own right, as maximum likelihood takes it."""
+        if not self.products:
+            return self
+        return Problem(replace(self.structure, products=()), self.strata, self.observations, self.options)
 
     def pinned(self, row: int) -> Mapping[str, float]:
         """The classes with a known value in a row."""
@@ -102,12 +110,25 @@ class Problem:
                 raise InputError('Partial pooling needs groups. Name their column, as in by="year".')
         return str(given or "partial") if self.strata.by else "complete"
 
+    def _is_confounded(self, pair: tuple[str, str]) -> bool:
+        """Whether nothing sets the two apart, and their product can take any value in any stratum."""
+        spec, strata = self.specification, self.strata
+        tied = [name for name, leader in spec.leader.items() if leader != name]
+        touched = {*tied, *map(spec.leader.get, tied), *spec.priors, *(name for pins in self._pins for name in pins)}
+        touched |= {name for simplex in spec.simplexes if not simplex.loss_weight for name in simplex.members}
+        formulas = [self.formulas.get(spec.parameters[name].family) for name in pair]
+        if touched.intersection(pair) or not all(formula is None or formula.has_term("site") for formula in formulas):
+            return False
+        varies_freely = None in formulas and self.pooling != "complete" and strata.labels == strata.by
+        return not any(formulas) or len(strata.rows) == 1 or (varies_freely and not strata.at_mean)
+
     def _check_formulas_apply(self) -> None:
         spec = self.specification
         for name, leader in spec.leader.items():
-            family, leading = spec.parameters[name].family, spec.parameters[leader].family
-            if family != leading and leader not in spec.fixed and {family, leading} & self.formulas.keys():
-                raise InputError(f"{name} and {leader} are equated, but a formula covers only one. Remove either.")
+            family = spec.parameters[name].family
+            covered = {family, spec.parameters[leader].family} & self.formulas.keys()
+            if name != leader and leader not in spec.fixed and covered:
+                raise InputError(f"{name} and {leader} are equated, but a formula sets {min(covered)}. Remove either.")
             if family in self.formulas and spec.priors.get(leader) not in (None, spec.given_priors.get(family)):
                 raise InputError(
                     f"{name} has a prior, but the formula for {family} sets it. Give the prior to '{family}' (for the "
@@ -120,7 +141,9 @@ class Problem:
         pins = [{**absent.get(strata.by_key(row), {}), **spec.fixed} for row in self.rows]
         for name, in_groups in spec.fixed_in_groups.items():
             for group, value in in_groups.items():
-                named = [pinned for pinned, row in zip(pins, self.rows, strict=True) if strata.is_named(row, group)]
+                named = [
+                    pinned for pinned, is_named in zip(pins, strata.named(self.rows, group), strict=True) if is_named
+                ]
                 if not named or not strata.labels:
                     known = suggest(group, filter(None, map(strata.label, strata.groups)))
                     raise InputError(f"`fix` sets {name} in the group '{group}', which the data lack. {known}")
@@ -146,7 +169,8 @@ class Problem:
     def _design_tables(self, covariates: Sequence[pd.DataFrame]) -> dict[str, DesignTable]:
         spec, tables = self.specification, {}
         for family, formula in self.formulas.items():
-            names = [name for name in spec.free if spec.parameters[name].family == family]
+            paired = {name for pair in self.products for name in pair}
+            names = [name for name in spec.free if spec.parameters[name].family == family and name not in paired]
             keys = [(row, name) for row in range(len(self.rows)) for name in names if name not in self.pinned(row)]
             if keys:
                 tables[family] = design_table(

@@ -32,12 +32,14 @@ def profile_interval(
 
     drop = overdispersion * NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2
     x, interior, lower, upper = (values[block.positions] for values in (fit.x, fit.interior, fit.lower, fit.upper))
-    search = _Search(fit.objective(block), in_block, x, interior, lower, upper, drop)
+    # Just off a boundary, where a product of zeros would have no slope to follow; and right off a link's plateau.
+    start = interior if fit.on_plateau[block.positions].any() else x + 1e-6 * (interior - x)
+    search = _Search(fit.objective(block), in_block, x, start, lower, upper, drop)
     estimate = float(quantity(fit.x[None])[0])
     scale = fit.quantities.index["scale"].iat[column]
     at_bottom, at_top = (
-        scale != "real" and estimate == 0,
-        scale == "probability" and estimate == 1 and fit.coordinates.bounded,
+        scale != "real" and estimate < 1e-9,
+        scale == "probability" and estimate > 1 - 1e-9 and fit.coordinates.bounded,
     )
     return 0.0 if at_bottom else search.limit(-guess), 1.0 if at_top else search.limit(guess)
 
@@ -70,16 +72,14 @@ class _Search:
         objective: Objective,
         quantity: Callable[[np.ndarray], np.ndarray],
         x: np.ndarray,
-        interior: np.ndarray,
+        start: np.ndarray,
         lower: np.ndarray,
         upper: np.ndarray,
         drop: float,
     ) -> None:
         self._objective, self._quantity, self._bounds, self._drop = objective, quantity, (lower, upper), drop
         self._estimate, self._top = float(quantity(x[None])[0]), objective.values(x[None])[0]
-        # Just off the boundary, where a product of zeros would have no slope to follow.
-        nudged = x + 1e-6 * (interior - x)
-        self._start = nudged if np.isfinite(objective.values(nudged[None])[0]) else x
+        self._start = start if np.isfinite(objective.values(start[None])[0]) else x
 
     def limit(self, distance: float) -> float:
         x, inside, outside = self._start, (0.0, 0.0), (math.inf, math.inf)

@@ -35,7 +35,7 @@ def select(pattern: object, names: Iterable[str], where: str) -> list[str]:
 
 def general_first(patterns: Iterable[str]) -> list[str]:
     """Families, then patterns, then single names, so that the most particular is applied last."""
-    return sorted(patterns, key=lambda pattern: ("[" in str(pattern), "*" not in str(pattern)))
+    return sorted(patterns, key=lambda pattern: ("[" in str(pattern), "*" not in str(pattern), len(str(pattern))))
 
 
 def require_table(option: str, given: Any, example: str) -> Mapping[str, Any]:
@@ -71,7 +71,7 @@ class Specification:
         """The leaders of the classes that are not fixed."""
         return [name for name in self._estimable if self.leader[name] == name and name not in self.fixed]
 
-    def hyperprior(self, name: str, default: Prior) -> Prior:
+    def hyperprior[T](self, name: str, default: T) -> Prior | T:
         found = [prior for pattern, prior in self.given_priors.items() if matches(pattern, name)]
         return found[-1] if found else default
 
@@ -84,6 +84,10 @@ class Specification:
         leader, position = {name: name for name in self._estimable}, {name: i for i, name in enumerate(self._estimable)}
         for patterns in sets:
             names = [name for pattern in patterns for name in select(pattern, self._estimable, "`equate`")]
+            if len(set(names)) < 2:
+                raise InputError(
+                    f"`equate` has {names[0]} alone in a list. Put the names that share a value in one list."
+                )
             if len({self.parameters[name].kind == "ratio" for name in names}) > 1:
                 raise InputError(f"`equate` ties a ratio to a probability: {', '.join(names)}. Split the list.")
             joined = {leader[name] for name in names}
@@ -93,14 +97,26 @@ class Specification:
 
     def _fix(self, by_design: Mapping[str, float], given: Mapping[str, Any]) -> None:
         values: dict[str, Any] = {}
+        by_group: dict[str, dict[str, Any]] = {}
         for pattern in general_first(given):
-            names = select(pattern, self._estimable, "`fix`")
-            values |= {name: given[pattern] for name in names if name not in by_design or name == tidy(pattern)}
+            if tidy(pattern) in self.parameters.keys() - set(self._estimable):
+                raise InputError(f"{pattern} is assumed. Set it in the design: barge_survival or untagged_transport.")
+            for name in select(pattern, self._estimable, "`fix`"):
+                if name in by_design and name != tidy(pattern):
+                    continue
+                if isinstance(given[pattern], Mapping):
+                    by_group.setdefault(name, {}).update({str(group): value for group, value in given[pattern].items()})
+                else:
+                    values[name], by_group[name] = given[pattern], {}
+        for name, groups in ((name, groups) for name, groups in by_group.items() if groups):
+            in_groups = self.fixed_in_groups.setdefault(self.leader[name], {})
+            for group, value in groups.items():
+                if in_groups.setdefault(group, self._valid(name, value)) != value:
+                    raise InputError(
+                        f"`fix` gives {name} and a parameter equated to it two values in {group}. Keep one."
+                    )
         for name, value in [*by_design.items(), *values.items()]:
-            if isinstance(value, Mapping):
-                in_groups = self.fixed_in_groups.setdefault(self.leader[name], {})
-                in_groups |= {str(group): self._valid(name, number) for group, number in value.items()}
-            elif self.fixed.setdefault(self.leader[name], self._valid(name, value)) != value:
+            if self.fixed.setdefault(self.leader[name], self._valid(name, value)) != value:
                 raise InputError(
                     f"`fix` gives {name} the value {value}, but the design or an equated parameter makes it "
                     f"{self.fixed[self.leader[name]]:g}. Remove one of the two."

@@ -108,8 +108,8 @@ class Structure:
     rests_on
         For a measure that only restates a shrunk parameter, that parameter, whose note it shares.
     products
-        Pairs of lone probabilities that the data know only by their product. Saying so lets the sampler move along
-        that ridge with one variable.
+        Pairs of lone probabilities that the data know only by their product. Unless the options set them apart, the
+        posterior models the product, since a ridge between the two is hard to sample and says nothing.
     derive
         Given a stratum's parameters and columns, any other values that the graph uses, and any replacements that
         keep the parameters valid when `bounded`.

@@ -110,6 +110,8 @@ def _read_data(contents: Mapping[str, Any], folder: Path) -> Any:
     if not isinstance(source := _resolve(options.pop("path", None), folder), Path | list):
         found = f" It has only {', '.join(options)}." if options else ""
         raise InputError(f'[data] needs the key path, as in path = "histories.csv".{found}')
+    if "source" in options:
+        raise InputError("[data] has no key 'source'. The file is `path`, and a citation belongs under [about].")
     options |= {key: folder / options[key] for key in PATH_OPTIONS if isinstance(options.get(key), str)}
     return read_histories(source, **options)
 

@@ -74,7 +74,7 @@ def _life_cycle_data(model: rr.LifeCycle) -> dict[str, Any]:
     design, table, groups = model._plan, model._problem.observations.table, model._problem.strata.groups
     rows = list(zip(table["history"], table["stratum"], table["count"], strict=True))
     counts = life_cycle.statistics(rows, len(design.juvenile), len(design.ages), design.barge_release)
-    observed = [[age not in design.unreturned_ages(group.get("year")) for age in design.ages] for group in groups]
+    observed = [[age not in design.unreturned_ages(group) for age in design.ages] for group in groups]
     transported = (counts["loaded", -1, 0] > 0).astype(float)
     return {
         "statistics": counts,

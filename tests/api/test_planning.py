@@ -62,6 +62,14 @@ def test_every_family_can_be_planned(study):
     assert model.prior_predictive(name, draws=200, seed=1).eval("0 <= lower < median < upper").item()
 
 
+@pytest.mark.parametrize("method", ["nuts", "mle"])
+def test_power_to_show_that_one_quantity_exceeds_another(method):
+    design, truth = rr.CJS(None, list("RABC"), fix={"p": 1}), {"S[A]": 0.9, "S[B]": 0.7, "S[C]": 0.5}
+    options = {"released": 2000, "replicates": 2, "method": method, "seed": 1}
+    assert design.plan("S", truth, above="S[B]", **options)["power"].tolist() == [1, 0, 0]
+    assert design.plan("S", truth, below="S[B]", **options)["power"].tolist() == [0, 0, 1]
+
+
 def test_a_pooled_plan_has_a_row_for_each_group():
     model = ONE_REACH.replace(data=pd.DataFrame({"history": "10", "count": 500, "year": [1, 2]}), by="year")
     table = model.plan("S[A]", {"S": {1: 0.3, 2: 0.7}}, replicates=2, seed=1)

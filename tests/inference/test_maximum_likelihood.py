@@ -78,6 +78,11 @@ def test_perfect_detection_needs_no_fixing(bounded):
     pd.testing.assert_frame_equal(fit.summary("SAR"), pinned.summary("SAR"), rtol=1e-4)
 
 
+def test_an_empty_first_age_class_is_zero_too():
+    summary = life_cycle({"ocean[1]": 0}).mle().summary(["ocean[1]", "O_NT"])
+    assert summary["estimate"].tolist() == pytest.approx([0, 0.06], abs=0.008)
+
+
 def test_t_over_i_has_no_finite_estimate_when_only_transported_fish_return():
     model = life_cycle({"ocean[3]": 1e-7, "R[A,3]": 5e4})
     summary = model.mle().summary(["R[A,3]", "R_i", "SAR_Ti"])

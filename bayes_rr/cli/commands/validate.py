@@ -22,7 +22,7 @@ def command(study: str, method: str, out: Path | None, **sampling: Any) -> None:
 
     require_writable(out)
     model = load_study(study)
-    separate = model.replace(pooling="none") if model._problem.pooling == "partial" else model
+    separate = model._without_borrowing()
     mle = fit_model(separate, "mle", **sampling)
     fit = fit_model(model, "nuts", **sampling)
     table = validate(fit, mle)

@@ -9,6 +9,7 @@ from bayes_rr.errors import InputError
 from bayes_rr.families.css.structure import ADULT_CODE
 from bayes_rr.families.lifecycle import codes
 from bayes_rr.families.lifecycle.codes import UNSEEN, Fish
+from bayes_rr.families.lifecycle.cohorts import year_column
 from bayes_rr.families.lifecycle.preparation import Preparation
 
 # Shares of fish that return. Wild or hatchery, no stock comes near the first.
@@ -47,9 +48,9 @@ class Grouping(Preparation):
 
     def check_cohorts_finished(self) -> None:
         table, oldest = self.data.table, max((fish.age or 0 for fish in self.distinct()), default=0)
-        if oldest and "year" in table and pd.api.types.is_numeric_dtype(table["year"]):
-            latest = self.return_years("year").max()
-            if years := sorted(table["year"][table["year"] + oldest > latest].unique()):
+        if oldest and (column := year_column(table, ())):
+            latest = self.return_years(column).max()
+            if years := sorted(table[column][table[column] + oldest > latest].unique()):
                 self.notes.append(
                     f"Caution: The latest return in the data is in {latest:.0f}, so fish of "
                     f"{', '.join(f'{year:.0f}' for year in years)} may still be at sea, which makes their SARs too "

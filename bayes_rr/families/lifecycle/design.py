@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
+from bayes_rr.families.lifecycle.cohorts import Calendar
 from bayes_rr.inference.priors import Prior
-from bayes_rr.inference.structure import Quantity
+from bayes_rr.inference.structure import Quantity, Row
 
 RELEASE = "release"
 IN_RIVER, ANY_TRANSPORT, ALL_GROUPS = "C", "T", "all"
@@ -46,8 +47,7 @@ class Design:
     barge_survival: float | Prior
     untagged_transport: dict[str, float | Prior]
     adults_pooled: bool
-    release_year: str | None
-    last_return_year: int | None
+    calendar: Calendar
 
     @property
     def groups(self) -> list[str]:
@@ -74,8 +74,6 @@ class Design:
             return Quantity("lambda", tuple(labels))
         return Quantity(f"{kind}_adult", (self.adult[position], *labels))
 
-    def unreturned_ages(self, release_year: int | None) -> list[int]:
+    def unreturned_ages(self, group: Row) -> list[int]:
         """Age classes of a cohort that have not yet had time to come back."""
-        if self.last_return_year is None or release_year is None:
-            return []
-        return [age for age in self.ages if release_year + age > self.last_return_year]
+        return [age for age in self.ages if self.calendar.at_sea(age, group.get(self.calendar.column or ""))]

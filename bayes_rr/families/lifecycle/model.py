@@ -22,7 +22,7 @@ from bayes_rr.inference.priors import Prior
 from bayes_rr.inference.structure import Row, Simplex, Structure
 from bayes_rr.report.tables import group_position
 
-_FROM_DATA = ("juvenile_sites", "adult_sites", "ages", "barge_release", "released_at_first_site")
+_FROM_DATA = ("juvenile_sites", "adult_sites", "barge_release", "released_at_first_site")
 
 
 class LifeCycle(Model):
@@ -49,8 +49,8 @@ class LifeCycle(Model):
     barge_release : str, optional
         The last juvenile site that barges pass by. Barged fish can be seen at the sites below it.
     release_year, last_return_year : str and int, optional
-        The `by` column of release years (`"year"` by default), and the last year in which adults were monitored.
-        Age class j returns j years after release.
+        The `by` column of release years (by default, the one that looks like it), and the last year in which adults
+        were monitored. Age class j returns j years after release.
     min_transport, merge_ages, censor_ages, drop_juvenile_sites, drop_adult_sites, censor_after_transport
         Ways to prepare sparse or faulty data. `notes` says how many fish each changed.
     roster_model : path, optional
@@ -96,8 +96,8 @@ class LifeCycle(Model):
         source, common = as_data(data, options), plain_options(options, arguments)
         by = common.get("by", [])
         roster = None if roster_model is None else RosterModel.read(roster_model)
-        implied = m_arrays.m_array_design(source, by) if isinstance(source, MArray) else (source or NO_FISH).design
-        implied = {key: implied[key] for key in _FROM_DATA if key in implied}
+        implied = {key: value for key, value in (source or NO_FISH).design.items() if key in _FROM_DATA}
+        implied |= m_arrays.m_array_design(source, by) if isinstance(source, MArray) else {}
         given = _with_roster_model(given, implied, roster) if roster else given
         stated = {**implied, **given}
 
@@ -106,8 +106,8 @@ class LifeCycle(Model):
             m_arrays.as_histories(source, juvenile, adult, by) if isinstance(source, MArray) else source or NO_FISH
         )
         work = Preparation(histories, juvenile, adult)
-        settling.prepare(work, stated, by, isinstance(source, MArray))
-        self._plan = design = settling.settle(work, stated, by, m_arrays.pools_adults(source))
+        calendar = settling.prepare(work, stated, by, isinstance(source, MArray))
+        self._plan = design = settling.settle(work, stated, calendar, m_arrays.pools_adults(source))
         if (
             design.adults_pooled
             and given.get("min_transport")
@@ -191,11 +191,11 @@ class LifeCycle(Model):
         return [*super()._describe(), span]
 
     def _unfinished(self, group: Row) -> str:
-        ages = self._plan.unreturned_ages(group.get(self._plan.release_year or ""))
+        ages = self._plan.unreturned_ages(group)
         return f"age {', '.join(map(str, ages))} still at sea" if ages else ""
 
     def _unobserved(self, group: Row) -> list[str]:
-        return [name("ocean", age) for age in self._plan.unreturned_ages(group.get(self._plan.release_year or ""))]
+        return [name("ocean", age) for age in self._plan.unreturned_ages(group)]
 
     def _check_adults_shared(self, spec: Any) -> None:
         design = self._plan
@@ -226,7 +226,7 @@ def _structure(design: Design) -> Structure:
         simplexes=[Simplex(tuple(name("ocean", age) for age in design.ages))],
         fixed={name("S", first): 1.0, name("p", first): 1.0} if design.released_at_first_site else {},
         derive=partial(parameters.derive, design),
-        year_column=design.release_year,
+        year_column=design.calendar.column,
     )
 
 

@@ -97,7 +97,7 @@ def has_returned(age: int) -> str:
 
 
 def derive(design: Design, values: Mapping[str, t.Scalar], row: Row, bounded: bool) -> dict[str, t.Scalar]:
-    at_sea = design.unreturned_ages(row.get(design.release_year or ""))
+    at_sea = design.unreturned_ages(row)
     derived: dict[str, t.Scalar] = {has_returned(age): float(age not in at_sea) for age in design.ages}
     for site in design.transport:
         river = product([name("S", lower) for lower in design.below(site)], values)

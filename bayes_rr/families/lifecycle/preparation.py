@@ -119,9 +119,14 @@ class Preparation:
         ages = {fish.history: fish.age for fish in self.distinct() if fish.age}
         return table[release_year] + table["history"].map(ages).astype(float)
 
-    def hide_returns_after(self, last_year: int, release_year: str) -> None:
-        later = (self.return_years(release_year) > last_year).to_numpy()
-        self._recode(Fish.without_return, f"that returned after {last_year} have their adult detections hidden", later)
+    def hide_returns(self, at_sea: Callable[[int, int], bool], release_year: str, last_year: int) -> None:
+        """`at_sea` takes an age and a release year."""
+        years, ages = self.data.table[release_year], self.return_years(release_year) - self.data.table[release_year]
+        later = np.array(
+            [age > 0 and at_sea(int(age), year) for age, year in zip(ages, years, strict=True)], dtype=bool
+        )
+        what = f"of age classes that were not complete by {last_year} have their adult detections hidden"
+        self._recode(Fish.without_return, what, later)
 
     def _drop_column(self, position: int, site: str) -> None:
         histories = self.data.table["history"]

@@ -4,13 +4,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
-import pandas as pd
-
 from bayes_rr.api.options import name_list, site_list
 from bayes_rr.errors import InputError, require_choice, require_whole_number
 from bayes_rr.families.lifecycle import codes
 from bayes_rr.families.lifecycle import design as d
 from bayes_rr.families.lifecycle.codes import Fish
+from bayes_rr.families.lifecycle.cohorts import Calendar, settle_calendar
 from bayes_rr.families.lifecycle.design import Design
 from bayes_rr.families.lifecycle.preparation import Preparation
 from bayes_rr.inference.observations import HistoryError
@@ -57,7 +56,7 @@ def by_site(given: Any) -> bool:
     return isinstance(given, Mapping) and "distribution" not in given
 
 
-def prepare(work: Preparation, given: Arguments, by: Sequence[str], is_m_array: bool) -> None:
+def prepare(work: Preparation, given: Arguments, by: Sequence[str], is_m_array: bool) -> Calendar:
     stated_ages = _stated_ages(given)
 
     def check(fish: Fish) -> None:
@@ -79,18 +78,19 @@ def prepare(work: Preparation, given: Arguments, by: Sequence[str], is_m_array: 
             if len(sites) == 1 or (sites is work.juvenile and site == sites[0] and given.get("released_at_first_site")):
                 raise InputError(f"{option} cannot drop {site}: the model needs it.")
             drop(site)
+    calendar = settle_calendar(work, given, by, stated_ages, _merged_ages(given))
     work.merge_ages(_merged_ages(given))
     for age in age_classes("censor_ages", given.get("censor_ages", [])):
         work.censor_age(age)
     if "min_transport" in given:
         groups = [column for column in by if column in work.data.table]
         work.censor_small_transport_groups(require_whole_number("min_transport", given["min_transport"], 0), groups)
+    return calendar
 
 
-def settle(work: Preparation, given: Arguments, by: Sequence[str], adults_pooled: bool) -> Design:
+def settle(work: Preparation, given: Arguments, calendar: Calendar, adults_pooled: bool) -> Design:
     """What the arguments leave open is taken from the data, and noted."""
     ages = _ages(work, given)
-    release_year, last_return_year = _years(work, given, by, ages)
     fish = work.distinct()
 
     def sites_with(option: str, sites: Sequence[str], met: Iterable[int]) -> tuple[str, ...]:
@@ -124,8 +124,7 @@ def settle(work: Preparation, given: Arguments, by: Sequence[str], adults_pooled
         barge_survival=barge_survival,
         untagged_transport=_untagged(given.get("untagged_transport", 1.0), transport, site_names(given)[0]),
         adults_pooled=adults_pooled,
-        release_year=release_year,
-        last_return_year=last_return_year,
+        calendar=calendar,
     )
 
 
@@ -144,8 +143,9 @@ def settled_arguments(design: Design) -> dict[str, Any]:
         "released_at_first_site": design.released_at_first_site,
         "barge_survival": design.barge_survival,
         "untagged_transport": design.untagged_transport,
-        "release_year": design.release_year,
-        "last_return_year": design.last_return_year,
+        "release_year": design.calendar.column,
+        "last_return_year": design.calendar.last,
+        "merge_ages": {oldest: into for into, oldest in design.calendar.waits.items() if oldest != into},
     }
 
 
@@ -171,41 +171,12 @@ def _merged_ages(given: Arguments) -> dict[int, int]:
 
 
 def _ages(work: Preparation, given: Arguments) -> list[int]:
-    oldest = max((fish.age or 0 for fish in work.distinct()), default=0)
+    oldest = max((fish.age or 0 for fish in work.distinct()), default=0) or work.data.design.get("ages", 0)
     gone = {*_merged_ages(given), *age_classes("censor_ages", given.get("censor_ages", []))}
     ages = sorted({*(_stated_ages(given) or range(1, oldest + 1)), *_merged_ages(given).values()} - gone)
     if not ages:
         raise InputError("No fish was seen as an adult, so give the number of age classes, as in ages=3.")
     return ages
-
-
-def _years(
-    work: Preparation, given: Arguments, by: Sequence[str], ages: Sequence[int]
-) -> tuple[str | None, int | None]:
-    table, column, last = work.data.table, given.get("release_year", "year"), given.get("last_return_year")
-    if (
-        column not in by
-        or column not in table
-        or not pd.api.types.is_numeric_dtype(table[column])
-        or table[column].isna().any()
-    ):
-        if "release_year" in given or last is not None:
-            raise InputError(
-                f"release_year and last_return_year need a column of years, '{column}', that `by` names. Add it to "
-                "`by`, or give its name as release_year."
-            )
-        return None, None
-    if last is not None:
-        work.hide_returns_after(require_whole_number("last_return_year", last, 0), column)
-        return column, int(last)
-    latest = work.return_years(column).max()
-    if pd.isna(latest) or latest >= table[column].max() + max(ages):
-        return column, None
-    work.notes.append(
-        f"The latest return in the data is in {latest:.0f}, so later returns are taken as not yet observed. If later "
-        "years were monitored too, set last_return_year."
-    )
-    return column, int(latest)
 
 
 def _adult_split(given: Arguments, adult: Sequence[str]) -> tuple[str, int]:

@@ -104,7 +104,7 @@ def _model(source: Any, variant: Any, dams: Any, arguments: dict[str, Any]) -> R
 def _row(
     model: RadioTag, sampling: dict[str, Any] | None, overdispersion: float | None, level: float
 ) -> dict[str, Any]:
-    separate = model.replace(pooling="none") if model._problem.pooling == "partial" else model
+    separate = model._without_borrowing()
     with warnings.catch_warnings(action="ignore", category=BayesRRWarning):
         mle = separate.mle(overdispersion=overdispersion)
         fit: Result = mle if sampling is None else model.sample(**sampling)

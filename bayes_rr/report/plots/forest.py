@@ -127,7 +127,7 @@ def _outline(ax: Axes, draws: np.ndarray, row: int) -> np.ndarray:
 def _maximum_likelihood(fit: "Result", given: Any) -> Any:
     if given is None:
         with warnings.catch_warnings(action="ignore", category=BayesRRWarning):  # the plot marks what it lacks
-            return (fit.model.replace(pooling="none") if fit._problem.pooling == "partial" else fit.model).mle()
+            return fit.model._without_borrowing().mle()
     if getattr(given, "_method", None) != "mle":
         raise InputError("`mle` must be a fit from model.mle().")
     if not given._problem.observations.table.equals(fit._problem.observations.table):
