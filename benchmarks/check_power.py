@@ -1,6 +1,6 @@
 """How often `fit.check()` fails data from the model (size), and data with a known fault (power); and LOO's choices.
 
-python benchmarks/check_power.py [--runs 100] [CASE ...]
+python benchmarks/check_power.py [--runs 100] [--draws 500] [--chains 2] [CASE ...]
 """
 
 import argparse
@@ -148,11 +148,12 @@ def report_loo(runs):
         print(f"loo: picks the generating model (pooling {generating}) in {wins} of {runs} runs", flush=True)
 
 
-def report_checks(name, runs):
+def report_checks(name, runs, draws, chains):
     (make, fault), failed, tally, started = CASES[name], Counter(), Counter(), time.process_time()
     for seed in range(runs):
         model = make(seed)
-        checks = (model.mle() if name.endswith("mle") else model.sample(500, chains=2, cores=1, seed=seed)).check()
+        fit = model.mle() if name.endswith("mle") else model.sample(draws, chains=chains, cores=1, seed=seed)
+        checks = fit.check()
         failed.update(check.name for check in checks.values() if check.verdict == "fail")
         tally.update(any=checks.verdict == "fail", named=bool(fault) and points_at_fault(checks, *fault))
     named = f", {tally['named']:d} name the fault" if fault else ""
@@ -167,13 +168,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("cases", nargs="*", choices=[*CASES, "loo"])
     parser.add_argument("--runs", type=int, default=100)
+    parser.add_argument("--draws", type=int, default=500)
+    parser.add_argument("--chains", type=int, default=2)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", rr.BayesRRWarning)
     for name in arguments.cases or [*CASES, "loo"]:
         if name == "loo":
             report_loo(arguments.runs)
         else:
-            report_checks(name, arguments.runs)
+            report_checks(name, arguments.runs, arguments.draws, arguments.chains)
 
 
 if __name__ == "__main__":

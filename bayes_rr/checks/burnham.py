@@ -13,7 +13,7 @@ from bayes_rr.checks.fitted import Fitted, data_columns, in_group
 from bayes_rr.checks.result import FAIL_BELOW, WARN_BELOW, Check, grade, judge, p_text
 
 _COLUMNS = ("component", "at", "site", "fish", "statistic", "df", "p_value", "method", "z")
-# Above this, the model's structure is wrong and wider intervals are no remedy (Lebreton et al. 1992).
+# Above this, the model's structure is wrong and wider intervals are no remedy.
 _LARGEST_FACTOR = 3.0
 
 _SEPARATE = "Separate unlike fish with `by` or a covariate"

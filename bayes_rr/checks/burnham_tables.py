@@ -1,4 +1,4 @@
-"""The contingency tables of Tests 2 and 3 (Burnham et al. 1987), for any graph.
+"""The contingency tables of Burnham's Tests 2 and 3, for any graph.
 
 Both compare two kinds of fish that were at the same node, and so should have the same future. Tables are formed
 within strata, whose fish share all their parameters.

@@ -1,4 +1,4 @@
-"""Simulation-based calibration (Talts et al. 2018).
+"""Simulation-based calibration.
 
 Parameters are drawn from the prior, fish are simulated from them, and the posterior is sampled. If the likelihood and
 the sampler are right, the true value's rank among the draws is uniform, for every quantity.

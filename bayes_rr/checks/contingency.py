@@ -25,7 +25,7 @@ def independence(table: np.ndarray, whole: np.ndarray | None = None) -> Independ
     """Pearson's chi-square after pooling; or, if the table is still sparse, Fisher's exact test as a chi-square.
 
     If the table is one part of `whole`, its chi-square is weighted so that the parts add up to the whole's exactly
-    (Kimball 1954). A table with an empty row, or one column, has no test.
+    (Kimball's partition). A table with an empty row, or one column, has no test.
     """
     from scipy.special import chdtrc, chdtri, xlogy
 

@@ -1,4 +1,4 @@
-"""PSIS-LOO (Vehtari et al. 2017) with the fish as the unit. Fish with the same history and stratum share one result."""
+"""PSIS-LOO with the fish as the unit. Fish with the same history and stratum share one result."""
 
 from typing import TYPE_CHECKING
 
