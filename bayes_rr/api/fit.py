@@ -10,8 +10,9 @@ import pandas as pd
 from bayes_rr.api.result import ASSUMED, FIXED, SUMMARY_COLUMNS, UNDEFINED, Result
 from bayes_rr.inference import labelling
 from bayes_rr.inference.diagnostics import ess_and_r_hat
-from bayes_rr.inference.identification import posterior_notes
+from bayes_rr.inference.identification import UNIDENTIFIED, posterior_notes
 from bayes_rr.inference.posterior import Posterior
+from bayes_rr.inference.quantities import ACROSS_GROUPS
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -50,25 +51,10 @@ class Fit(Result):
         """The draws for ArviZ: the measures and parameters that vary, the sampler's statistics and the m-array."""
         import xarray as xr
 
-        chains, by_draw = self._posterior.chains, ("chain", "draw")
-        numbered = {"chain": np.arange(self._shape[0]), "draw": np.arange(self._shape[1])}
-        arrays, coords = {}, {**numbered, labelling.LATENT_DIM: list(self._problem.layout.inputs)}
-        for variable in labelling.variables(self._problem, measures=True):
-            values = self._values[:, variable.columns].reshape(*self._shape, *variable.columns.shape)
-            arrays[variable.name], coords = ((*by_draw, *variable.coords), values), coords | variable.coords
-        arrays[labelling.LATENT] = ((*by_draw, labelling.LATENT_DIM), chains.points)
-        posterior, observed = xr.Dataset(arrays, coords), labelling.ObservedRows.of(self._problem)
-        if self._posterior.extras is not None:
-            posterior = self._posterior.extras.merge(posterior, compat="override", join="override")
-        statistics = {name: (by_draw, values) for name, values in chains.statistics.items()}
-        counts = {labelling.OBSERVED: (tuple(observed.coords), observed.counts)}
-        return xr.DataTree.from_dict(
-            {
-                "posterior": posterior,
-                "sample_stats": xr.Dataset(statistics, numbered),
-                "observed_data": xr.Dataset(counts, observed.coords),
-            }
-        )
+        return xr.DataTree.from_dict({name: xr.Dataset(arrays) for name, arrays in self._groups().items()})
+
+    def _groups(self) -> dict[str, labelling.Arrays]:
+        return labelling.posterior_groups(self._problem, self._posterior.chains, self._values, self._posterior.extras)
 
     def draws(self, quantity: str, group: Any = None) -> np.ndarray:
         """Every draw of one quantity, chain after chain. Without `group`, of its mean over any groups."""
@@ -164,6 +150,14 @@ class Fit(Result):
         return int(np.sum(self._posterior.chains.statistics.get("diverging", 0)))
 
     def _find_warnings(self) -> list[str]:
+        index = self._quantities.index
+        is_overall = (index["group"] == ACROSS_GROUPS) | (self._quantities.n_groups == 1)
+        is_headline = index["quantity"].isin(self._problem.structure.headline) & (index["role"] == "measure")
+        unknown = ", ".join(index["quantity"][is_overall & is_headline & (self._notes == UNIDENTIFIED)])
+        advice = f"The data do not identify {unknown}: the values rest on the priors. model.estimability() shows why."
+        return [advice] * bool(unknown) + self._sampler_warnings()
+
+    def _sampler_warnings(self) -> list[str]:
         found, table, settings = [], self._convergence, self._posterior.settings
         if self._posterior.chains.interrupted:
             found.append(

@@ -48,7 +48,10 @@ def forecast(
 
 def shrinkage(fit: Fit, quantities: str | Sequence[str] | None) -> pd.DataFrame:
     problem = _grouped(fit, "Shrinkage")
-    separate = MLEFit(fit.model.replace(by=list(problem.strata.labels), pooling="none", **_NO_TERMS), {})
+    separate = MLEFit(
+        fit.model.replace(by=list(problem.strata.labels), pooling="none", **_NO_TERMS),
+        {"overdispersion": fit._posterior.settings.overdispersion},
+    )
     index = fit._quantities.index.iloc[
         fit._select(list(problem.structure.headline) if quantities is None else quantities)
     ]

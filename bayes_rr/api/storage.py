@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
+import h5netcdf
+import h5py
 import numpy as np
 import pandas as pd
 
@@ -14,6 +16,7 @@ from bayes_rr.api.fit import Fit
 from bayes_rr.api.mle_fit import MLEFit
 from bayes_rr.api.result import Result
 from bayes_rr.files import PathLike, atomic_path
+from bayes_rr.inference.labelling import Arrays
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -24,8 +27,6 @@ _TABLE = "__table__"
 
 
 def save_fit(fit: Result, path: PathLike) -> None:
-    import xarray as xr
-
     model = fit.model
     record: dict[str, Any] = {
         "method": fit._method,
@@ -35,19 +36,34 @@ def save_fit(fit: Result, path: PathLike) -> None:
         "about": _fields(model._about),
         "data": {"kind": type(model.data).__name__, **_fields(model.data)},
     }
+    groups: dict[str, Arrays] = {}
     if isinstance(fit, Fit):
-        tree, posterior = fit.idata.copy(), fit._posterior
-        extras = [] if posterior.extras is None else list(posterior.extras.data_vars)
-        record["run"] = {"settings": vars(posterior.settings), "seconds": posterior.seconds, "extras": extras}
+        groups, posterior = fit._groups(), fit._posterior
+        record["run"] = {"settings": vars(posterior.settings), "seconds": posterior.seconds}
         record["run"] |= {"interrupted": posterior.chains.interrupted, "extended": posterior.extended}
-    else:
-        assert isinstance(fit, MLEFit)
-        tree, record["run"] = xr.DataTree(), {"settings": fit._settings, "found": fit._state(), "loglik": fit.loglik}
+        record["run"]["extras"] = list(posterior.extras)
+    elif isinstance(fit, MLEFit):
+        record["run"] = {"settings": fit._settings, "found": fit._state(), "loglik": fit.loglik}
     text = json.dumps(as_json(record)).encode()
-    tree["study"] = xr.Dataset({"json": ("byte", np.frombuffer(text, dtype=np.uint8))})
-    tree.attrs = {FORMAT_ATTRIBUTE: FIT_FORMAT, "bayes_rr_version": __version__}
-    with atomic_path(path) as scratch:
-        tree.to_netcdf(scratch, engine="h5netcdf", encoding={"/study": {"json": {"zlib": True}}})
+    groups["study"] = {"json": (("byte",), np.frombuffer(text, dtype=np.uint8))}
+    # Not through xarray, which would first load Dask wherever that is installed.
+    with atomic_path(path) as scratch, h5netcdf.File(scratch, "w") as file:
+        file.attrs.update({FORMAT_ATTRIBUTE: FIT_FORMAT, "bayes_rr_version": __version__})
+        for name, arrays in groups.items():
+            _write_group(file.create_group(name), arrays)
+
+
+def _write_group(group: Any, arrays: Arrays) -> None:
+    group.dimensions = {
+        dim: size for dims, values in arrays.values() for dim, size in zip(dims, values.shape, strict=True)
+    }
+    for name, (dims, values) in arrays.items():
+        if values.dtype.kind == "b":
+            group.create_variable(name, dims, data=values.astype(np.int8)).attrs["dtype"] = "bool"
+        elif values.dtype.kind in "iuf":
+            group.create_variable(name, dims, data=values, compression="gzip" if name == "json" else None)
+        else:
+            group.create_variable(name, dims, h5py.string_dtype(), values.astype(str).astype(object))
 
 
 def read_record(tree: "xr.DataTree") -> dict[str, Any]:

@@ -95,7 +95,7 @@ def _reason(fit: Fit, mle: MLEFit, both: pd.DataFrame, position: int) -> str:
         return "The posterior borrows from other groups or states; the MLE does not."
     if abs(np.median(draws) - row["estimate"]) <= _LARGE_GAP * draws.std():
         return f"The posterior is skewed: its median, {np.median(draws):.4g}, is near the MLE."
-    if fit.warnings:
+    if fit._sampler_warnings():
         return "The sampler reported problems. Mend those first."
     return "The prior pulls it: few fish inform it, or it is a product of several such parameters."
 

@@ -1,12 +1,16 @@
 """How quantities and counts are laid out as labelled arrays, the same in the PyMC model and in a fit's draws."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from bayes_rr.inference.nuts import Chains
 from bayes_rr.inference.problem import Problem
 from bayes_rr.inference.quantities import ACROSS_GROUPS
+
+type Arrays = dict[str, tuple[tuple[str, ...], np.ndarray]]  # by name: dimensions and values, as xarray takes them
 
 LATENT, LATENT_DIM, OBSERVED = "latent", "latent_dim", "m_array"
 
@@ -69,3 +73,27 @@ class ObservedRows:
             f"{places[s]}: {graph.rows[r]}" if places[s] else graph.rows[r] for s, r in zip(stratum, row, strict=True)
         ]
         return cls({"m_array_row": names, "m_array_cell": offsets.tolist()}, cells, np.append(counts, 0)[cells])
+
+
+def posterior_groups(problem: Problem, chains: Chains, values: np.ndarray, extras: Arrays) -> dict[str, Arrays]:
+    """ArviZ's groups, from draws of the latent variables, of every quantity, and of any variables of the user's."""
+    shape, by_draw, observed = chains.points.shape[:2], ("chain", "draw"), ObservedRows.of(problem)
+    numbered = _coordinates({"chain": range(shape[0]), "draw": range(shape[1])})
+    posterior = {**extras, **numbered, **_coordinates({LATENT_DIM: problem.layout.inputs})}
+    for variable in variables(problem, measures=True):
+        draws = values[:, variable.columns].reshape(*shape, *variable.columns.shape)
+        posterior |= {variable.name: ((*by_draw, *variable.coords), draws), **_coordinates(variable.coords)}
+    return {
+        "posterior": {**posterior, LATENT: ((*by_draw, LATENT_DIM), chains.points)},
+        "sample_stats": {**numbered, **{name: (by_draw, draws) for name, draws in chains.statistics.items()}},
+        "observed_data": {**_coordinates(observed.coords), OBSERVED: (tuple(observed.coords), observed.counts)},
+    }
+
+
+def arrays_of(dataset: Any) -> Arrays:
+    """An xarray Dataset's variables and coordinates."""
+    return {name: (variable.dims, variable.to_numpy()) for name, variable in dataset.variables.items()}
+
+
+def _coordinates(labels: Mapping[str, Sequence[Any]]) -> Arrays:
+    return {name: ((name,), np.array(values)) for name, values in labels.items()}

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayes_rr.engine import native
 from bayes_rr.errors import InputError, require_whole_number
-from bayes_rr.inference.labelling import LATENT, OBSERVED
+from bayes_rr.inference.labelling import LATENT, OBSERVED, Arrays, arrays_of
 from bayes_rr.inference.nuts import STATISTICS, Chains, available_cores, run_chains
 from bayes_rr.inference.problem import Problem
 from bayes_rr.inference.transport import fit_transport
@@ -50,13 +50,13 @@ class Settings:
 
 @dataclass(frozen=True)
 class Posterior:
-    """`chains.points` are the standard normal variables. `extras` are those of a user's own, as an xarray Dataset."""
+    """`chains.points` are the standard normal variables. `extras` are those of a user's own."""
 
     chains: Chains
     settings: Settings
     seconds: dict[str, float]
     extended: bool = False
-    extras: Any = field(default=None)
+    extras: Arrays = field(default_factory=dict)
 
 
 def usual_target_accept(problem: Problem) -> float:
@@ -125,4 +125,4 @@ def sample_extended(pymc_model: Any, own: set[str], settings: Settings, cores: i
     )
     sampling = float(draws.attrs.get("sampling_time", 0.0))
     seconds = {"compile": time.perf_counter() - started - sampling, "sample": sampling}
-    return Posterior(chains, settings, seconds, True, extras)
+    return Posterior(chains, settings, seconds, True, arrays_of(extras))

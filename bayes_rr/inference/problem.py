@@ -119,7 +119,7 @@ class Problem:
         formulas = [self.formulas.get(spec.parameters[name].family) for name in pair]
         if touched.intersection(pair) or not all(formula is None or formula.has_term("site") for formula in formulas):
             return False
-        varies_freely = None in formulas and self.pooling != "complete" and strata.labels == strata.by
+        varies_freely = self.pooling != "complete" and strata.labels == strata.by
         return not any(formulas) or len(strata.rows) == 1 or (varies_freely and not strata.at_mean)
 
     def _check_formulas_apply(self) -> None:

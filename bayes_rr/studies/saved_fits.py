@@ -14,7 +14,7 @@ from bayes_rr.api.storage import FIT_FORMAT, FORMAT_ATTRIBUTE, read_record
 from bayes_rr.data import histories
 from bayes_rr.errors import InputError
 from bayes_rr.files import PathLike
-from bayes_rr.inference.labelling import LATENT, LATENT_DIM, variables
+from bayes_rr.inference.labelling import LATENT, LATENT_DIM, arrays_of, variables
 from bayes_rr.inference.nuts import Chains
 from bayes_rr.inference.posterior import Posterior, Settings
 from bayes_rr.studies.registry import family_class
@@ -60,7 +60,7 @@ def _posterior(model: Model, run: Mapping[str, Any], tree: xr.DataTree) -> Fit:
     draws = tree["posterior"].to_dataset()
     points = draws[LATENT].sel({LATENT_DIM: list(model._problem.layout.inputs)}).to_numpy()
     statistics = {str(name): values.to_numpy() for name, values in tree["sample_stats"].data_vars.items()}
-    chains, extras = Chains(points, statistics, run["interrupted"]), draws[run["extras"]] if run["extras"] else None
+    chains, extras = Chains(points, statistics, run["interrupted"]), arrays_of(draws[run["extras"]])
     fit = Fit(model, Posterior(chains, Settings(**run["settings"]), run["seconds"], run["extended"], extras))
     # Parameters are recomputed from the latent draws. The stored ones prove that this still means the same.
     first = fit._quantities(points[0, :1])[0]
