@@ -67,14 +67,12 @@ class MLEFit(Result):
         self._problem = _with_settings(model._problem, settings)
         assumed = _stand_ins(self._problem, settings.get("assume"))
 
-        started = time.perf_counter()
-        native.kernels()
-        compiled = time.perf_counter()
+        compiling, started = native.compile_seconds(), time.perf_counter()
         self._maximum = maximum = MaximumLikelihood(self._problem, self.bounded, assumed)
         self._quantities = maximum.quantities
         if found is None:
             maximum.search()
-            self._seconds = {"compile": compiled - started, "sample": time.perf_counter() - compiled}
+            self._seconds = {"compile": compiling, "sample": time.perf_counter() - started}
         else:
             maximum.x, maximum.interior = (
                 np.array([found[key][name] for name in maximum.layout.inputs]) for key in ("x", "interior")

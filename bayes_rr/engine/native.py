@@ -9,6 +9,7 @@ import ctypes
 import hashlib
 import os
 import sys
+import time
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
@@ -26,6 +27,7 @@ from bayes_rr.files import atomic_path
 _ENTRY_POINTS = ("apply", "density", "copy")
 _C_LIBRARY = {"malloc", "free", "exp", "log", "pow", "erfc", "tanh", "sqrt", "memset", "memcpy"}
 _CHECKSUM_BYTES = 32
+_unreported_seconds: list[float] = []
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,19 @@ def cache_file() -> Path:
 @cache
 def kernels() -> Kernels:
     """The compiled kernels, from the cache if it has them."""
+    started = time.perf_counter()
+    loaded = _load()
+    _unreported_seconds.append(time.perf_counter() - started)
+    return loaded
+
+
+def compile_seconds() -> float:
+    """The time taken to compile or load the kernels. It counts towards the first fit that asks, and no later one."""
+    kernels()
+    return _unreported_seconds.pop() if _unreported_seconds else 0.0
+
+
+def _load() -> Kernels:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     code = _read_cache()

@@ -71,9 +71,7 @@ def sample_compiled(
     may_retry: bool = False,
 ) -> Posterior:
     """With `may_retry`, a run with divergences is made again with smaller steps. The settings record which was kept."""
-    started = time.perf_counter()
-    native.kernels()
-    compiled = time.perf_counter()
+    compiling, started = native.compile_seconds(), time.perf_counter()
     cores = min(cores or available_cores(), settings.chains)
     transport = fit_transport(problem, settings.overdispersion)
 
@@ -88,7 +86,7 @@ def sample_compiled(
         settings = replace(settings, target_accept=_CAREFUL_ACCEPT)
         chains = run(settings.target_accept)
     latent = Chains(transport.to_latent(chains.points), chains.statistics, chains.interrupted)
-    return Posterior(latent, settings, {"compile": compiled - started, "sample": time.perf_counter() - compiled})
+    return Posterior(latent, settings, {"compile": compiling, "sample": time.perf_counter() - started})
 
 
 def sample_extended(pymc_model: Any, own: set[str], settings: Settings, cores: int | None, progress: bool) -> Posterior:

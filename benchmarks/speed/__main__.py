@@ -22,14 +22,17 @@ _PEERS = {"pymc": "PyMC + nutpie", "jags": "JAGS", "numpyro": "NumPyro"}
 _ENOUGH_ESS = 400
 _LONG_SECONDS = 60
 _AGREES_WITHIN = 5.0  # Monte Carlo SEs, for the worst of hundreds of parameters
+# What the peers do: no summary of every measure, no checks and no report.
+_SAMPLE_ONLY = """import json, sys, bayes_rr as rr
+json.dump(rr.load_study(sys.argv[1]).sample(seed=1)._run_record(), open(sys.argv[2], "w"))"""
 _HEADER = (
     "| Case | Program | Cold (s) | Warm (s) | Sampling (s) | Least ESS | ESS/s | To ESS 400, cold (s) | warm (s) "
     "| Divergences | Peak MB | Largest gap (MCSE) |"
 )
 
 
-def run_ours(case: cases.Case, folder: Path) -> tuple[dict[str, Any], rr.Fit]:
-    command = [BAYES_RR, "fit", case.study, "--seed", 1, "--out", folder / "out"]
+def run_ours(command: list[Any], folder: Path) -> dict[str, Any]:
+    shutil.rmtree(folder / "cache", ignore_errors=True)
     cold, warm = run(command, folder / "cache"), run(command, folder / "cache")
     record = json.loads((folder / "out" / "run.json").read_text())
     result = {
@@ -39,7 +42,7 @@ def run_ours(case: cases.Case, folder: Path) -> tuple[dict[str, Any], rr.Fit]:
         "sampling": record["seconds"]["sample"],
     }
     result |= {"kept": record["draws"] / (record["draws"] + record["tune"]), "divergences": record["divergences"]}
-    return {**result, "ess": record["min_ess_bulk"], "gap": 0.0}, rr.load_fit(folder / "out")
+    return {**result, "ess": record["min_ess_bulk"], "gap": 0.0}
 
 
 def run_peer(peer: str, name: str, case: cases.Case, folder: Path, ours: rr.Fit) -> dict[str, Any]:
@@ -117,8 +120,12 @@ def main(names: tuple[str, ...], wanted: tuple[str, ...], snake: Path | None, sc
     for name in names or peers.MODELS:
         with tempfile.TemporaryDirectory() as scratch:
             case = cases.build(name, Path(scratch), snake)
-            result, fit = run_ours(case, Path(scratch))
-            click.echo(table_row(case.title, "bayes_rr", result))
+            out = Path(scratch, "out")
+            command = [BAYES_RR, "fit", case.study, "--seed", 1, "--out", out]
+            click.echo(table_row(case.title, "bayes-rr fit --out", run_ours(command, Path(scratch))))
+            fit = rr.load_fit(out)
+            command = [sys.executable, "-c", _SAMPLE_ONLY, case.study, out / "run.json"]
+            click.echo(table_row("", "model.sample()", run_ours(command, Path(scratch))))
             for peer in (peer for peer in installed if peer in (wanted or installed)):
                 result = run_peer(peer, name, case, Path(scratch), fit)
                 click.echo(table_row("", _PEERS[peer], result))

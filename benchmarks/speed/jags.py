@@ -109,7 +109,8 @@ def sample(model: Any, data: dict[str, Any], tune: int, draws: int, chains: int,
         (folder / f"run{chain}.cmd").write_text("\n".join(script) + "\n")
     started = time.perf_counter()
     runs = [
-        subprocess.Popen(["jags", f"run{chain}.cmd"], cwd=folder, stdout=subprocess.DEVNULL) for chain in range(chains)
+        subprocess.Popen(["jags", f"run{chain}.cmd"], cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        for chain in range(chains)
     ]
     if any(run.wait() for run in runs):
         raise RuntimeError("JAGS failed")

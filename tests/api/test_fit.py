@@ -27,6 +27,10 @@ def test_a_seed_gives_the_same_draws_on_any_number_of_cores(model, fit):
     np.testing.assert_array_equal(model.sample(50, seed=unseeded.seed).draws("SAR"), unseeded.draws("SAR"))
 
 
+def test_a_later_fit_compiles_nothing(model, fit):
+    assert rr.load_study("chinook_1999").sample(20, seed=1)._run_record()["seconds"]["compile"] == 0
+
+
 def test_both_methods_have_one_layout_with_measures_first(model, fit):
     posterior, mle = fit.summary(), model.mle().summary()
     assert list(posterior) == list(mle) == ["estimate", "sd", "lower", "upper", "ess_bulk", "r_hat", "note"]

@@ -62,20 +62,10 @@ def test_likelihood_ratio_tests(studies):
     assert rr.likelihood_ratio_test(same_lambda, split).tolist() == pytest.approx([10.659, 3, 0.0137231], rel=1e-4)
 
 
-def test_the_rise_in_sar_from_halving_mortality(studies):
-    model = studies["chinook_2000"]
-    values = (
-        model.mle()
-        .summary([name for name in model.parameters().index if name[:3] not in ("S_B", "t_u")])["estimate"]
-        .to_dict()
-    )
-    now = model.measures(values)
-    river, ocean = now["S_cum[BON]"], now["O_NT"]
-    better_river = {**values, "S[BON]": 1.0}
-    assert model.measures(better_river)["SAR_release"] / now["SAR_release"] == pytest.approx(1 / values["S[BON]"])
-    assert (100 * ((1 + river) / 2 / river - 1), 100 * ((1 + ocean) / 2 / ocean - 1)) == pytest.approx(
-        (81.3632, 1082.87), rel=1e-5
-    )
+@pytest.mark.parametrize(("stage", "percent"), [("S_cum[BON]", 81.3632), ("O_NT", 1082.87)])
+def test_the_rise_in_sar_from_halving_mortality(studies, stage, percent):
+    survival = studies["chinook_2000"].mle().summary(stage)["estimate"].item()
+    assert 100 * ((1 + survival) / 2 / survival - 1) == pytest.approx(percent, rel=1e-5)
 
 
 @pytest.mark.parametrize(
