@@ -47,7 +47,9 @@ def posterior_notes(problem: Problem, latent: np.ndarray, values: np.ndarray) ->
 def _own_notes(problem: Problem, latent: np.ndarray, values: np.ndarray) -> np.ndarray:
     quantities, rng = problem.quantities, np.random.default_rng(0)
     index, centre = quantities.index, latent.mean(axis=0)
-    directions = _flat_directions(problem.likelihood, centre, rng)
+    # An assumed value is no gap in the data, however uncertain the user says it is.
+    assumed = [name for name, parameter in problem.specification.parameters.items() if parameter.kind == "assumed"]
+    directions = _flat_directions(problem.likelihood, centre, rng) * ~np.isin(problem.layout.inputs, assumed)
     changes = jacobian(lambda amounts: quantities(centre + amounts @ directions), np.zeros(len(directions)))
     thinned = values[:: max(len(values) // 1000, 1)]
     with np.errstate(all="ignore"):

@@ -207,5 +207,6 @@ def test_uncertain_assumptions_carry_through():
     extra = stats.beta(90, 10).std() / 0.9 * before["estimate"].iloc[0]
     assert after["sd"].iloc[:2].tolist() == pytest.approx([np.hypot(before["sd"].iloc[0], extra), before["sd"].iloc[1]])
     fit = unsure.sample(seed=1)
+    assert fit.summary(["D_sys", "S_B"])["note"].tolist() == ["", "assumed"]
     assert fit.draws("t_untagged[LGO]").std() == pytest.approx(stats.beta(90, 10).std(), rel=0.08)
     np.testing.assert_allclose(fit.draws("D_i[LGR]") * fit.draws("S_B"), fit.draws("R_i[LGR]") * fit.draws("S_J"))

@@ -135,6 +135,8 @@ def test_default_sampling_converges(studies, name, seed):
     assert summary["ess_bulk"].min() > 400
     assert 0 <= fit.idata.posterior["S"].min() <= fit.idata.posterior["S"].max() <= 1
     if name == "chinook_2000":
-        table = rr.validate(fit).loc[["S_J", "O_NT", "SAR_release", "S_A", "R_i[LGR]", "R_i[LGO]", "S[BON]"]]
+        with pytest.warns(rr.BayesRRWarning, match="overdispersion factor of 2.812"):
+            table = rr.validate(fit)
+        table = table.loc[["S_J", "O_NT", "SAR_release", "S_A", "R_i[LGR]", "R_i[LGO]", "S[BON]"]]
         assert (abs(table["posterior"] - table["published"]) < 0.6 * table["published_se"]).iloc[:-1].all()
         assert "S[JD] (MLE 1" in table.loc["S[BON]", "reason"]
