@@ -112,7 +112,7 @@ def estimability(model: "Model", *, use_data: bool | None = None) -> Estimabilit
 
 def _without_borrowing(problem: Problem) -> tuple[Problem, list[str]]:
     """Every effect that is drawn from a distribution becomes a parameter of its own."""
-    random = [family for family, formula in problem.formulas.items() if "|" in formula.text]
+    random = [family for family, formula in problem.formulas.items() if formula.has_group_effects]
     if problem.pooling != "partial" and not random:
         return problem, []
     notes = ["Each group is judged on its own fish, without pooling."] * bool(problem.strata.by)
@@ -129,11 +129,11 @@ def _releases(model: "Model") -> list[set[str]]:
 
 
 def _statuses(maximum: MaximumLikelihood, design: DesignRank, at_maximum: Ridge | None) -> np.ndarray:
-    names, parameters = maximum.quantities.index["quantity"], maximum.problem.specification.parameters
+    names = maximum.quantities.index["quantity"]
     with np.errstate(all="ignore"):
         conditions = {
             UNDEFINED: ~np.isfinite(design.ridges[0].values),
-            ASSUMED: names.isin([name for name in parameters if parameters[name].kind == "assumed"]),
+            ASSUMED: names.isin(maximum.problem.specification.assumed),
             FIXED: maximum.quantities.is_constant(design.points),
             BY_DESIGN: np.any([ridge.moves() for ridge in design.ridges], axis=0),
         }

@@ -12,7 +12,6 @@ from bayes_rr.inference import labelling
 from bayes_rr.inference.diagnostics import ess_and_r_hat
 from bayes_rr.inference.identification import UNIDENTIFIED, posterior_notes
 from bayes_rr.inference.posterior import Posterior
-from bayes_rr.inference.quantities import ACROSS_GROUPS
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -105,14 +104,14 @@ class Fit(Result):
 
     @cached_property
     def _notes(self) -> np.ndarray:
-        index, parameters = self._quantities.index, self._problem.specification.parameters
+        index = self._quantities.index
         notes = posterior_notes(self._problem, self._latent, self._values)
         for column in np.flatnonzero(self._forecast_columns() & (index["group"] >= 0)):
             outstanding = self.model._unfinished(self._problem.strata.groups[index["group"].iat[column]])
             notes[column] = "; ".join(filter(None, [notes[column], f"forecast: {outstanding}"]))
         if len(self._latent) > 1:
             notes[~self._varies] = FIXED
-        notes[index["quantity"].isin([name for name in parameters if parameters[name].kind == "assumed"])] = ASSUMED
+        notes[index["quantity"].isin(self._problem.specification.assumed)] = ASSUMED
         notes[~np.isfinite(self._values).all(axis=0)] = UNDEFINED
         return notes
 
@@ -151,9 +150,10 @@ class Fit(Result):
 
     def _find_warnings(self) -> list[str]:
         index = self._quantities.index
-        is_overall = (index["group"] == ACROSS_GROUPS) | (self._quantities.n_groups == 1)
         is_headline = index["quantity"].isin(self._problem.structure.headline) & (index["role"] == "measure")
-        unknown = ", ".join(index["quantity"][is_overall & is_headline & (self._notes == UNIDENTIFIED)])
+        unknown = ", ".join(
+            index["quantity"][self._quantities.is_overall & is_headline & (self._notes == UNIDENTIFIED)]
+        )
         advice = f"The data do not identify {unknown}: the values rest on the priors. model.estimability() shows why."
         return [advice] * bool(unknown) + self._sampler_warnings()
 

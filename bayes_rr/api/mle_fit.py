@@ -147,15 +147,12 @@ class MLEFit(Result):
             maximum.start, maximum.start, 1
         )
         defined = np.isfinite(maximum.evaluate(elsewhere)).all(axis=0)
-        is_probability, parameters = (
-            (index["scale"] == "probability").to_numpy(),
-            self._problem.specification.parameters,
-        )
+        is_probability = (index["scale"] == "probability").to_numpy()
         at_limit = (index["scale"] != "real") & (np.abs(estimate) < 1e-9)
         at_limit |= is_probability & (np.abs(estimate - 1) < 1e-7)
         conditions = {
             UNDEFINED: ~defined,
-            ASSUMED: index["quantity"].isin([name for name in parameters if parameters[name].kind == "assumed"]),
+            ASSUMED: index["quantity"].isin(self._problem.specification.assumed),
             FIXED: self._quantities.is_constant(elsewhere, maximum.assumed),
             NOT_IDENTIFIED: on_ridge & ~barely_moves,
             NO_FINITE_ESTIMATE: maximum.runs_away,

@@ -140,7 +140,9 @@ class Model:
     def _without_borrowing(self) -> Self:
         """The model with its groups fitted separately and no group effects, which maximum likelihood can fit."""
         problem = self._problem
-        formulas = {family: formula.text for family, formula in problem.formulas.items() if "|" not in formula.text}
+        formulas = {
+            family: formula.text for family, formula in problem.formulas.items() if not formula.has_group_effects
+        }
         if problem.pooling != "partial" and len(formulas) == len(problem.formulas):
             return self
         used = {column.lower() for family in formulas for column in problem.formulas[family].columns}

@@ -143,8 +143,7 @@ class Result:
 
     def _headline(self) -> pd.DataFrame:
         index, families = self._quantities.index, list(self._problem.structure.headline)
-        overall = (index["group"] == ACROSS_GROUPS) | (self._quantities.n_groups == 1)
-        shown = index[index["family"].isin(families) & ~index["version"] & overall]
+        shown = index[index["family"].isin(families) & ~index["version"] & self._quantities.is_overall]
         columns = shown["family"].map(families.index).sort_values(kind="stable").index.to_numpy()
         return labelled(self._problem, index.iloc[columns], self._statistics(columns, 0.95))
 

@@ -47,7 +47,7 @@ def check_prior_sensitivity(fitted: Fitted) -> Check:
         return Check("prior_sensitivity", "skipped", reason)
     fit, problem = fitted.fit, fitted.problem
     index = fit._quantities.index
-    assumed = [name for name, parameter in problem.specification.parameters.items() if parameter.kind == "assumed"]
+    assumed = problem.specification.assumed
     index = index[fit._varies & np.isfinite(fit._values).all(axis=0) & ~index["quantity"].isin(assumed)]
     share, shift = power_scale(problem, fit._latent, fit._values[:, index.index])
     diagnosis = np.select([np.abs(shift) > _LARGEST_SHIFT, share > LARGEST_SHARE], [_PULLED, _MOSTLY_PRIOR], "")

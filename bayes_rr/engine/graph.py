@@ -126,6 +126,7 @@ class Graph:
         self.rows = list(rows)
         self.cells = [cell for row in rows.values() for cell in row.cells]
         self.row_of_cell = np.repeat(np.arange(len(rows)), [len(row.cells) for row in rows.values()])
+        self.is_never_seen = np.array([cell.label is None for cell in self.cells])
         self.integers = self._pack(list(rows.values()))
         self._cell_index: dict[str, dict[str | None, int]] = {row: {} for row in rows}
         for index, cell in enumerate(self.cells):
@@ -156,6 +157,10 @@ class Graph:
     def pullback(self, weights: np.ndarray, cell_weights: np.ndarray) -> np.ndarray:
         """The gradient, by the weights, of a weighted sum of the cell probabilities."""
         return native.apply(op.CELL_PULLBACK, self.integers, _NO_NUMBERS, weights, cell_weights)
+
+    def is_possible(self, probabilities: np.ndarray) -> np.ndarray:
+        """Which cells (last axis) are surely above 0. "Never seen" is a difference, so it carries rounding error."""
+        return np.asarray(probabilities > np.where(self.is_never_seen, 1e-9, 1e-200))
 
     def row_totals(self, by_cell: np.ndarray) -> np.ndarray:
         """Sums over the cells (last axis) of each row."""

@@ -78,3 +78,8 @@ def jacobian(function: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> np.
         above, below = np.split(function(np.concatenate([x + shifts, x - shifts])), 2)
         blocks.append(((above - below).T / (2 * sizes)).T)
     return np.concatenate(blocks) if blocks else function(x[None])[:0]
+
+
+def slopes_along(function: Callable[[np.ndarray], np.ndarray], x: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """The rate of change of a function at x along each direction."""
+    return jacobian(lambda amounts: function(x + amounts @ directions), np.zeros(len(directions)))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_rr.engine.likelihood import Likelihood, jacobian
+from bayes_rr.engine.likelihood import Likelihood, slopes_along
 from bayes_rr.inference.maximum_likelihood import Block, MaximumLikelihood, log_cell_slopes
 
 # A direction is flat when its singular value is below this. Rounding in the slopes reaches about 1e-9.
@@ -58,7 +58,7 @@ def judge_design(maximum: MaximumLikelihood, releases: Sequence[Collection[str]]
 
 def ridge_at(maximum: MaximumLikelihood, x: np.ndarray, directions: np.ndarray) -> Ridge:
     with np.errstate(all="ignore"):
-        slopes = jacobian(lambda amounts: maximum.evaluate(x + amounts @ directions), np.zeros(len(directions)))
+        slopes = slopes_along(maximum.evaluate, x, directions)
         return Ridge(maximum.evaluate(x[None])[0], slopes)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rr.errors import InputError, suggest
+from bayes_rr.inference.observations import holds_numbers
 
 _FUNCTIONS = {"log": np.log, "exp": np.exp, "sqrt": np.sqrt}
 TRANSFORMS = ("C", "center", "scale", "poly", *_FUNCTIONS)
@@ -28,6 +29,10 @@ class Formula:
     columns: tuple[str, ...]
     as_numbers: frozenset[str]
     as_categories: frozenset[str]
+
+    @property
+    def has_group_effects(self) -> bool:
+        return "|" in self.text
 
     def has_term(self, column: str) -> bool:
         """Whether a column is a fixed term by itself."""
@@ -94,8 +99,7 @@ def design_matrix(formula: Formula, table: pd.DataFrame, fitted: np.ndarray, cat
 
     frame = pd.DataFrame(index=table.index)
     for column in formula.columns:
-        is_number = pd.api.types.is_numeric_dtype(table[column]) and not pd.api.types.is_bool_dtype(table[column])
-        if column in formula.as_numbers or (is_number and column not in categories):
+        if column in formula.as_numbers or (holds_numbers(table[column]) and column not in categories):
             frame[column] = _numbers(formula, table[column])
         else:
             levels = table[column].astype(str)  # the first, such as the first site, is the reference

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayes_rr.engine.likelihood import Likelihood, jacobian
+from bayes_rr.engine.likelihood import Likelihood, jacobian, slopes_along
 from bayes_rr.inference.problem import Problem
 from bayes_rr.inference.quantities import ACROSS_GROUPS
 from bayes_rr.inference.threads import one_thread
@@ -48,9 +48,9 @@ def _own_notes(problem: Problem, latent: np.ndarray, values: np.ndarray) -> np.n
     quantities, rng = problem.quantities, np.random.default_rng(0)
     index, centre = quantities.index, latent.mean(axis=0)
     # An assumed value is no gap in the data, however uncertain the user says it is.
-    assumed = [name for name, parameter in problem.specification.parameters.items() if parameter.kind == "assumed"]
-    directions = _flat_directions(problem.likelihood, centre, rng) * ~np.isin(problem.layout.inputs, assumed)
-    changes = jacobian(lambda amounts: quantities(centre + amounts @ directions), np.zeros(len(directions)))
+    is_assumed = np.isin(problem.layout.inputs, problem.specification.assumed)
+    directions = _flat_directions(problem.likelihood, centre, rng) * ~is_assumed
+    changes = slopes_along(quantities, centre, directions)
     thinned = values[:: max(len(values) // 1000, 1)]
     with np.errstate(all="ignore"):
         low, high = np.quantile(thinned, [0.1, 0.9], axis=0)
@@ -90,8 +90,7 @@ def _follows_priors(index: pd.DataFrame, notes: np.ndarray, values: np.ndarray) 
 def _flat_directions(likelihood: Likelihood, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Rows whose outer products sum to the projection on the flat directions: exactly, or, if many, on average."""
     cells, occupied = likelihood.cells(x), likelihood.released() > 0
-    never = np.array([cell.label is None for cell in likelihood.graph.cells])
-    used = occupied & (cells > np.where(never, 1e-9, 1e-200))
+    used = occupied & likelihood.graph.is_possible(cells)
 
     def slopes(first: int, last: int) -> np.ndarray:
         def vary(part: np.ndarray) -> np.ndarray:

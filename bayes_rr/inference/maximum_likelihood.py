@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_rr.engine.likelihood import Likelihood, jacobian
+from bayes_rr.engine.likelihood import Likelihood, jacobian, slopes_along
 from bayes_rr.errors import InputError
 from bayes_rr.inference.coordinates import LARGEST_RATIO, FreeValues
 from bayes_rr.inference.layout import Layout
@@ -97,10 +97,9 @@ class MaximumLikelihood:
 
     def objective(self, block: Block, lent: float = 0.0, trace: float = _TRACE_FISH[-1]) -> LogLikelihood:
         likelihood = block.likelihood
-        never = np.array([cell.label is None for cell in likelihood.graph.cells])
         possible = likelihood.cells(self.start[block.positions]) > 1e-13
         empty = (likelihood.counts == 0) & (likelihood.released() > 0) & possible
-        extra = np.maximum(lent, 0.0 if self.coordinates.bounded else trace * never)
+        extra = np.maximum(lent, 0.0 if self.coordinates.bounded else trace * likelihood.graph.is_never_seen)
         return LogLikelihood(likelihood, likelihood.counts + empty * extra)
 
     def _stages(self, block: Block) -> list[LogLikelihood]:
@@ -191,7 +190,7 @@ class MaximumLikelihood:
 
     def changes(self, function: Callable[[np.ndarray], np.ndarray], directions: np.ndarray) -> np.ndarray:
         """The rate of change of a function along each direction."""
-        return jacobian(lambda amounts: function(self.x + amounts @ directions), np.zeros(len(directions)))
+        return slopes_along(function, self.x, directions)
 
 
 def _fewest_zeros(
@@ -233,8 +232,7 @@ def _release_idle(
 def log_cell_slopes(likelihood: Likelihood, x: np.ndarray, cells: np.ndarray) -> np.ndarray:
     """Derivatives of the logs of the chosen cells that are possible, with axes (input, cell)."""
     probabilities = likelihood.cells(x)
-    never = np.array([cell.label is None for cell in likelihood.graph.cells])
-    used = cells & (probabilities > np.where(never, 1e-9, 1e-200))
+    used = cells & likelihood.graph.is_possible(probabilities)
     return np.asarray(jacobian(lambda points: likelihood.cells(points)[:, used], x) / probabilities[used])
 
 

@@ -79,8 +79,8 @@ def run_chains(
         None,
     )
     settings = library.PyNutsSettings.Diag(seed)
-    settings.update({"num_tune": tune, "num_draws": draws, "num_chains": chains, "target_accept": target_accept})
-    settings.update({"step_size_jitter": _JITTER})
+    lengths = {"num_tune": tune, "num_draws": draws, "num_chains": chains}
+    settings.update({**lengths, "target_accept": target_accept, "step_size_jitter": _JITTER})
     quiet, storage = library.ProgressType.none(), library.PyStorage.arrow()
     sampler = library.PySampler.from_pymc(settings, cores, model, quiet, progress and report, _PROGRESS_MS, storage)
     interrupted = False

@@ -80,7 +80,7 @@ def stratify(
     columns = list(dict.fromkeys([*by, *covariates]))
     if not columns:
         return Strata((), (), [{}], [{}], np.zeros(1, int)), np.zeros(len(table), int)
-    labels = [column for column in columns if column in (*by, *categories) or not _is_number(table[column])]
+    labels = [column for column in columns if column in (*by, *categories) or not holds_numbers(table[column])]
     frame = pd.DataFrame({column: _without_decimal_point(table[column]) for column in columns})
     stratum = frame.groupby(columns, dropna=False, observed=True).ngroup().to_numpy()
     rows = frame.iloc[np.unique(stratum, return_index=True)[1]].reset_index(drop=True)
@@ -94,7 +94,7 @@ def stratify(
     return Strata(tuple(by), tuple(labels), rows.to_dict("records"), groups, group_of), stratum
 
 
-def _is_number(column: pd.Series) -> bool:
+def holds_numbers(column: pd.Series) -> bool:
     return pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)
 
 

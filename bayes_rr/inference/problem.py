@@ -94,7 +94,7 @@ class Problem:
         """Refuse options under which something that was observed could not have happened."""
         x = np.random.default_rng(0).normal(0, 0.1, len(self.layout.inputs))
         cells, counts = self.likelihood.cells(x), self.observations.counts
-        never = np.array([cell.label is None for cell in self.structure.graph.cells])
+        never = self.structure.graph.is_never_seen
         faults = []
         for stratum, index in zip(*np.nonzero((counts > 0) & ~(cells > np.where(never, 1e-14, 0))), strict=True):
             cell, group = self.structure.graph.cells[index], self.strata.label(self.strata.rows[stratum])

@@ -52,6 +52,11 @@ class Quantities:
             columns=["quantity", "family", "labels", "role", "version", "scale", "group"],
         )
 
+    @property
+    def is_overall(self) -> pd.Series:
+        """Which rows describe the whole study: those across groups, or all if there is one group."""
+        return (self.index["group"] == ACROSS_GROUPS) | (self.n_groups == 1)
+
     def parameters(self, x: np.ndarray) -> dict[str, np.ndarray]:
         """Each parameter, with axes (point, group)."""
         return self._split(self.program(x))[0]

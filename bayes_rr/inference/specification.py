@@ -57,6 +57,7 @@ class Specification:
     def __init__(self, structure: Structure, options: Mapping[str, Any]) -> None:
         self.parameters = {parameter.name: parameter for parameter in structure.parameters}
         self._estimable = [name for name, parameter in self.parameters.items() if parameter.kind != "assumed"]
+        self.assumed = [name for name, parameter in self.parameters.items() if parameter.kind == "assumed"]
         self.leader = self._equate(_require_sets("equate", options.get("equate")))
         self.fixed: dict[str, float] = {}
         self.fixed_in_groups: dict[str, dict[str, float]] = {}
@@ -99,7 +100,7 @@ class Specification:
         values: dict[str, Any] = {}
         by_group: dict[str, dict[str, Any]] = {}
         for pattern in general_first(given):
-            if tidy(pattern) in self.parameters.keys() - set(self._estimable):
+            if tidy(pattern) in self.assumed:
                 raise InputError(f"{pattern} is assumed. Set it in the design: barge_survival or untagged_transport.")
             for name in select(pattern, self._estimable, "`fix`"):
                 if name in by_design and name != tidy(pattern):

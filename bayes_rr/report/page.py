@@ -144,7 +144,7 @@ def _headline(fit: "Result") -> dict[str, Any]:
 
 def _parameters(fit: "Result") -> dict[str, Any]:
     priors, index = fit.model.parameters()["prior"], fit._quantities.index
-    overall = (index["group"] == ACROSS_GROUPS) | (fit._quantities.n_groups == 1)
+    overall = fit._quantities.is_overall
     columns = np.flatnonzero(overall & (index["role"] != "measure") & (index["family"] != "typical"))
     if not e.is_posterior(fit):
         priors = priors.where(priors.str.startswith(("equal to", "formula")), "")
