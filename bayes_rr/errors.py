@@ -1,8 +1,11 @@
-"""The package's one error type and one warning type, and helpers for wording them."""
+"""The package's error and warning, and the checks on arguments, which may come from a study file as any type."""
 
-from collections.abc import Iterable, Sequence
+import secrets
+from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
+from typing import Any
 
+_LARGEST_SEED = 2**63 - 1
 _FAULTS_SHOWN = 50
 _CHOICES_SHOWN = 12
 
@@ -26,6 +29,21 @@ class InputError(ValueError):
 
 class BayesRRWarning(UserWarning):
     """A result needs care before it is used. The message says why and what to do."""
+
+
+class Caution(str):
+    """A note on the data that puts results in doubt. Every fit of those data repeats its `warning`."""
+
+    OPENING = "Caution: "
+
+    @classmethod
+    def that(cls, doubt: str) -> "Caution":
+        return cls(cls.OPENING + doubt)
+
+    @property
+    def warning(self) -> str:
+        doubt = self.removeprefix(self.OPENING)
+        return doubt[:1].upper() + doubt[1:]
 
 
 def suggest(given: object, choices: Iterable[object]) -> str:
@@ -54,3 +72,74 @@ def require_whole_number(what: str, given: object, lowest: int, highest: int | N
             return number
     allowed = f"at least {lowest}" if highest is None else f"from {lowest} to {highest:,}"
     raise InputError(f"{what} must be a whole number, {allowed}; got {given!r}.")
+
+
+def require_flag(option: str, given: object) -> bool:
+    if not isinstance(given, bool):
+        raise InputError(f"`{option}` must be true or false; got {given!r}.")
+    return given
+
+
+def require_table(option: str, given: Any, example: str) -> Mapping[str, Any]:
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(f"`{option}` must map names to values, as in {example}; got {given!r}.")
+    return given or {}
+
+
+def require_level(level: object) -> float:
+    if not isinstance(level, float) or not 0 < level < 1:
+        raise InputError(f"level must lie between 0 and 1, as in 0.95; got {level!r}.")
+    return level
+
+
+def require_overdispersion(factor: object) -> float:
+    if isinstance(factor, bool) or not isinstance(factor, int | float) or not 1 <= factor < 1e6:
+        raise InputError(f"overdispersion is a factor on variances, 1 or more; got {factor!r}.")
+    return float(factor)
+
+
+def resolve_seed(seed: object) -> int:
+    """The seed given, or a new one that can be recorded."""
+    if seed is None:
+        return secrets.randbelow(2**31)
+    return require_whole_number("seed", seed, 0, _LARGEST_SEED)
+
+
+def name_list(option: str, given: Any) -> list[str]:
+    """Distinct names, in order."""
+    if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
+        raise InputError(f'`{option}` must be a list of names, as in ["LGR", "LGO"]; got {given!r}.')
+    names = list(given)
+    if not all(isinstance(name, str) and name.strip() for name in names):
+        raise InputError(f"`{option}` must hold names as text; got {names!r}.")
+    if repeated := [name for position, name in enumerate(names) if name in names[:position]]:
+        raise InputError(f"`{option}` has '{repeated[0]}' twice. Give each a name of its own.")
+    return [str(name) for name in names]
+
+
+def loose_names(option: str, given: object) -> list[str]:
+    """Names as readers take them: one stands for a list of one, None for an empty one, and a number for its digits."""
+    names = [] if given is None else [given] if isinstance(given, str | int) else given
+    if isinstance(names, Iterable) and not isinstance(names, Mapping):
+        names = [str(name).strip() if isinstance(name, str | int) else name for name in names]
+    return name_list(option, names)
+
+
+def site_list(option: str, given: Any, most: int) -> list[str]:
+    """Site names that can stand inside the name of a quantity."""
+    names = name_list(option, given)
+    if not 1 <= len(names) <= most:
+        raise InputError(f"`{option}` must name from 1 to {most} sites; it has {len(names)}.")
+    for name in names:
+        if set(name) & set("[],*") or name != name.strip() or not name.isprintable():
+            raise InputError(f"`{option}` has the name {name!r}. Names cannot hold [ ] , * or end in a space.")
+    return names
+
+
+def name_map(option: str, given: object) -> dict[str, str]:
+    """A mapping from names to names. None stands for an empty one."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping) or not all(isinstance(name, str | int) for name in given.values()):
+        raise InputError(f"`{option}` must map names to names, as in {{'history': 'ch'}}; got {given!r}.")
+    return {str(key).strip(): str(name).strip() for key, name in given.items()}

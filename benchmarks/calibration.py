@@ -1,6 +1,6 @@
 """Simulation-based calibration of each family, and of two deliberately wrong likelihoods.
 
-python benchmarks/calibration.py [--replicates 200] [CASE ...]
+python -m benchmarks.calibration [--replicates 200] [CASE ...]
 
 It exits with 1 if a model fails, or a wrong likelihood does not.
 """
@@ -14,8 +14,10 @@ import numpy as np
 import pandas as pd
 
 import bayes_rr as rr
-from bayes_rr.api import known_values
-from bayes_rr.checks.calibration import check_ranks, rank_truth
+from bayes_rr.analysis import simulation
+from bayes_rr.api.model import study_of, with_histories
+from bayes_rr.api.result import estimates_of
+from benchmarks.ranks import check_ranks, rank_truth
 
 DRAWS, CHAINS = 500, 2
 DAMS = {"juvenile_sites": ["LGR", "LGO", "BON"], "adult_sites": ["BON", "LGR"], "ages": 2}
@@ -71,14 +73,14 @@ CASES = {
 def calibrate(design, fault, replicates):
     """The check of the ranks, and the share of draws that diverged."""
     (model, released), divergences, ranks = design(), 0, []
-    likelihood = model._problem.likelihood
+    likelihood = study_of(model).problem.likelihood
     for seed in range(replicates):
         rng = np.random.default_rng(seed)
         truth = rng.normal(size=len(likelihood.inputs))
-        data = known_values.simulate(model, likelihood.weights(truth), released, rng)
-        fit = model._with_histories(fault(data) if fault else data).sample(DRAWS, chains=CHAINS, cores=1, seed=seed)
-        divergences += fit._divergences
-        ranks.append(rank_truth(fit, dict(zip(likelihood.inputs, truth, strict=True)), rng))
+        data = simulation.simulate(study_of(model), likelihood.weights(truth), released, rng)
+        fit = with_histories(model, fault(data) if fault else data).sample(DRAWS, chains=CHAINS, cores=1, seed=seed)
+        divergences += estimates_of(fit).divergences
+        ranks.append(rank_truth(estimates_of(fit), dict(zip(likelihood.inputs, truth, strict=True)), rng))
     return check_ranks(ranks), divergences / (replicates * DRAWS * CHAINS)
 
 

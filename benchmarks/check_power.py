@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_rr as rr
+from bayes_rr.api.model import with_histories
 
 DAMS = {"juvenile_sites": ["LGR", "LGO", "LMO", "MCN", "BON"], "adult_sites": ["BON", "LGR"], "ages": 2}
 N_JUVENILE, SMOLTS = 5, 50_000
@@ -30,7 +31,7 @@ def joined(parts):
 
 
 def resimulated(model, values, seed, released=None):
-    return model._with_histories(model.simulate(values, released=released, seed=seed))
+    return with_histories(model, model.simulate(values, released=released, seed=seed))
 
 
 def from_prior(model, released):

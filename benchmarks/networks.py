@@ -13,6 +13,8 @@ import numpy as np
 import pandas as pd
 
 import bayes_rr as rr
+from bayes_rr.api.model import study_of
+from bayes_rr.api.result import estimates_of
 
 FISH = 2_000
 
@@ -40,17 +42,17 @@ def timed[T](work: Callable[[], T]) -> tuple[T, float]:
 def measure(design: rr.Network, truth: dict[str, float], sample: bool) -> dict[str, float]:
     data = design.simulate(truth, released=FISH, seed=1)
     model, build = timed(lambda: design.replace(data=data))
-    likelihood = model._problem.likelihood
+    likelihood = study_of(model).problem.likelihood
     points = np.zeros((500, len(likelihood.inputs)))
     row = {
         "parameters": points.shape[1],
-        "log10 histories": math.log10(model._structure.graph.count_histories("release")),
+        "log10 histories": math.log10(study_of(model).problem.structure.graph.count_histories("release")),
         "build s": build,
         "gradient us": 1e6 * min(timed(lambda: likelihood.log_density(points))[1] for _ in range(5)) / len(points),
     }
     if sample:
         fit, row["sample s"] = timed(lambda: model.sample(seed=1, cores=1, progress=False))
-        record = fit._run_record()
+        record = estimates_of(fit).record()
         row |= {"least ESS": record["min_ess_bulk"], "divergences": record["divergences"]}
     return row
 

@@ -1,53 +1,55 @@
-"""What posterior and maximum-likelihood fits have in common."""
+"""What posterior and maximum-likelihood fits have in common.
 
-from collections.abc import Sequence
+Plots, checks and storage are imported when first used, so that a plain fit does not wait for them.
+"""
+
+import json
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 import pandas as pd
 
-from bayes_rr.api.lazy import LazyMethod
-from bayes_rr.errors import InputError
-from bayes_rr.files import PathLike
-from bayes_rr.inference.problem import Problem
-from bayes_rr.inference.quantities import ACROSS_GROUPS, Quantities
-from bayes_rr.inference.specification import select, tidy
-from bayes_rr.report import tables
+from bayes_rr.analysis.parameter_changes import Changes
+from bayes_rr.errors import InputError, require_level
+from bayes_rr.files import PathLike, atomic_path, write_csv, write_text
+from bayes_rr.modelling.study import Study
+from bayes_rr.report import tables, wording
+from bayes_rr.report.rerun import run_record
+from bayes_rr.results.estimates import Estimates, Names
 
 if TYPE_CHECKING:
-    from bayes_rr.api.model import Model
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from bayes_rr.checks.result import Checks
     from bayes_rr.report.schematic import Schematic
 
 type Choice = str | tuple[str, Any]
+type Factors = Mapping[str, float] | None
 
-SUMMARY_COLUMNS = ("estimate", "sd", "lower", "upper", "ess_bulk", "r_hat", "note")
-CAUTION = "Caution: "  # starts a note on the data that puts the results in doubt
-FIXED, ASSUMED = "fixed", "assumed"
-UNDEFINED = "undefined here: it needs an event that did not take place, or a missing covariate"
+_FILES = ("summary.csv", "run.json", "fit.nc", "report.html")
 
 
-class Result:
-    """A fitted model. Quantities are addressed by their column: a row of `_quantities.index`."""
+class HoldsStudy(Protocol):
+    _study: Study
 
-    _method: ClassVar[str]
-    model: "Model"
-    _problem: Problem
-    _quantities: Quantities
+
+class Result[M: HoldsStudy]:
+    """A fitted model."""
+
+    model: M
+    _estimates: Estimates
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What is wrong with this fit, each with its remedy."""
-        cautions = (
-            note[len(CAUTION)].upper() + note[len(CAUTION) + 1 :]
-            for note in self.model.notes
-            if note.startswith(CAUTION)
-        )
-        return (*cautions, *self._find_warnings())
+        return wording.warnings_of(self._estimates)
 
-    def summary(
-        self, quantities: str | Sequence[str] | None = None, *, level: float = 0.95, versions: bool = False
-    ) -> pd.DataFrame:
+    def summary(self, quantities: Names = None, *, level: float = 0.95, versions: bool = False) -> pd.DataFrame:
         """Estimates with intervals: measures first, then parameters.
 
         Parameters
@@ -65,149 +67,176 @@ class Result:
             Indexed by `quantity`, with `estimate`, `sd`, `lower`, `upper`, `ess_bulk`, `r_hat`, `note`, and a column
             for each grouping variable. That column is empty on rows that hold across groups, such as their mean.
         """
-        columns = self._select(quantities, versions)
-        return labelled(
-            self._problem, self._quantities.index.iloc[columns], self._statistics(columns, require_level(level))
-        )
+        fit, columns = self._estimates, self._estimates.select(quantities, versions)
+        return tables.with_notes(fit, fit.rows(columns, fit.statistics(columns, require_level(level))))
 
-    def contrast(
-        self, first: Choice, second: Choice, *, other: "Result | None" = None, level: float = 0.95
-    ) -> pd.Series:
+    def contrast(self, first: Choice, second: Choice, *, other: Self | None = None, level: float = 0.95) -> pd.Series:
         """Compare two quantities, each a name or a (name, group) pair.
 
         The second comes from `other`, if given, which must be a fit of different fish by the same method. The result
         has both estimates, their `difference` and `ratio` with limits, and either `probability` that the first is
         larger, or the log-scale `z` and its one-sided `p_value` for the same claim.
         """
-        other = self if other is None else other
-        if type(other) is not type(self):
+        if other is not None and type(other) is not type(self):
             raise InputError("`other` must be a fit by the same method.")
-        if other is not self and _fish(other).equals(_fish(self)):
+        fits = mine, theirs = self._estimates, (other or self)._estimates
+        if theirs is not mine and theirs.problem.observations.fish.equals(mine.problem.observations.fish):
             raise InputError("`other` is a fit of the same fish, so the two are not independent. Leave it out.")
-        mine, theirs = (
-            result._column(*([c] if isinstance(c, str) else c)) for result, c in ((self, first), (other, second))
-        )
-        numbers = self._contrast(mine, other, theirs, require_level(level))
-        notes = (self._statistics(np.array([mine]), level), other._statistics(np.array([theirs]), level))
-        note = "; ".join(
-            f"{which} is {t['note'].iloc[0]}"
-            for which, t in zip(("first", "second"), notes, strict=True)
-            if t["note"].iloc[0]
-        )
-        return pd.Series({**numbers, "note": note}, dtype=object)
+        at = [fit.column(*([c] if isinstance(c, str) else c)) for fit, c in zip(fits, (first, second), strict=True)]
+        numbers, notes = mine.contrast(at[0], theirs, at[1], require_level(level)), []
+        for which, fit, column in zip(("first", "second"), fits, np.array(at)[:, None], strict=True):
+            if note := tables.with_notes(fit, fit.rows(column, fit.statistics(column, level)))["note"].iloc[0]:
+                notes.append(f"{which} is {note}")
+        return pd.Series({**numbers, "note": "; ".join(notes)}, dtype=object)
 
-    check = LazyMethod("checks.suite", "run_checks")
-    what_if = LazyMethod("api.scenarios", "what_if")
-    plot = LazyMethod("report.plots", "plot")
-    report = LazyMethod("report.page", "write_report")
+    def check(self, checks: Names = None, *, seed: int = 0) -> "Checks":
+        """Check whether the model fits, which assumption fails and where, and how much the priors matter.
+
+        Parameters
+        ----------
+        checks : str or list of str, optional
+            Any of `convergence`, `m_array`, `totals`, `histories`, `test2`, `test3`, `overdispersion` and
+            `prior_sensitivity`. By default, all.
+        seed : int
+            For the replicated data.
+
+        Returns
+        -------
+        Checks
+            A mapping from each name to its `verdict`, `statistic`, `p_value`, `detail` and `table`. A check that the
+            data cannot support is `skipped`, with the reason.
+        """
+        from bayes_rr.checks.suite import run_checks
+
+        return run_checks(self._estimates, wording.doubts(self._estimates), checks, seed)
+
+    def what_if(
+        self,
+        quantities: Names = None,
+        *,
+        fix: Factors = None,
+        scale: Factors = None,
+        total_mortality: Factors = None,
+        reach_mortality: Factors = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """The measures under a scenario, beside the fitted ones. Parameters that it does not name stay as they are.
+
+        Parameters
+        ----------
+        quantities : str or list of str, optional
+            As in `summary`. By default, the headline measures.
+        fix : mapping, optional
+            New values: `{"t[LGO]": 0}` stops transport at a dam.
+        scale : mapping, optional
+            Factors on parameters: `{"R": 1.2}`.
+        total_mortality : mapping, optional
+            A factor on the mortality over a run of reaches: `{"S": 0.5}` halves that of the whole juvenile journey.
+        reach_mortality : mapping, optional
+            A factor on the mortality of each reach by itself.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by `quantity`, with the `baseline`; the scenario's `estimate`, `lower` and `upper`; their
+            `difference` and `ratio`, each with limits; the posterior `probability` of a rise; and a `note`.
+        """
+        from bayes_rr.analysis.scenarios import what_if
+
+        fit, mortality = self._estimates, {"total_mortality": total_mortality, "reach_mortality": reach_mortality}
+        changes = Changes(fit.problem, fix=fix, scale=scale, **mortality)
+        return tables.with_notes(fit, what_if(fit, quantities, changes, require_level(level)))
+
+    def plot(
+        self,
+        kind: str | None = None,
+        quantities: Names = None,
+        *,
+        group: Any = None,
+        level: float = 0.95,
+        ax: "Axes | None" = None,
+        separate: bool | None = None,
+        forecast: bool | None = None,
+        mle: "Result | None" = None,
+        checks: "Checks | None" = None,
+    ) -> "Figure":
+        """A matplotlib figure of this fit.
+
+        Estimates that rest largely on the prior or on other groups are hollow, and those that the data cannot identify
+        are named but not drawn.
+
+        Parameters
+        ----------
+        kind : str, optional
+            "estimates" (the default), "survival", "transport", "ages", "fates", "losses", "groups", "validation",
+            "priors", "checks", or one predictive check in detail: "m_array", "totals" or "histories".
+        quantities : str or list of str, optional
+            For "estimates", "groups", "validation" and "priors": as in `summary`. By default, the headline measures.
+        group : optional
+            One group, such as a year. By default, the mean across groups.
+        level : float
+            The intervals' probability.
+        ax : matplotlib Axes, optional
+            Where to draw a plot of one panel. By default, a new figure that pyplot does not manage.
+        separate, forecast : bool, optional
+            For "groups" of a posterior: whether to add each group fitted alone (by default, if the fit pools them), and
+            a forecast for the next group.
+        mle : MLEFit, optional
+            For "validation". By default, `fit.model.mle()`.
+        checks : optional
+            For the plots of checks: a result of `fit.check()`, so that they need not be run again.
+        """
+        from bayes_rr.report.plots import plot
+
+        options = {"quantities": quantities, "group": group, "separate": separate, "forecast": forecast}
+        return plot(self._estimates, kind, level, ax, **options, mle=estimates_of(mle), checks=checks)
+
+    def report(self, path: PathLike, *, plots: Sequence[str] | None = None, checks: "bool | Checks" = True) -> None:
+        """Write one self-contained, printable HTML page. A part that cannot be made is replaced by the reason.
+
+        Parameters
+        ----------
+        plots : list of str, optional
+            Kinds of plot, as in `plot`. By default, those that apply of "survival", "transport", "ages", "fates",
+            "groups" and "checks".
+        checks : bool or the result of `check`
+            Whether to run the checks, or their results if they have been run.
+        """
+        from bayes_rr.report.page import write_report
+
+        write_report(self._estimates, path, plots, checks)
 
     def schematic(self, *, group: Any = None) -> "Schematic":
         """The model's sites and routes, with the estimates of one group or their means across groups."""
         from bayes_rr.report.schematic import schematic
 
-        return schematic(self.model, self, group=group)
+        return schematic(self._estimates.study, self._estimates, group=group)
 
     def save(self, path: PathLike) -> None:
         """Write one netCDF file with the results, the data and the study. `load_fit` reads it."""
         from bayes_rr.api.storage import save_fit
 
-        save_fit(self, path)
+        save_fit(self._estimates, path)
 
     def write(self, folder: PathLike) -> None:
         """Write `summary.csv`, `run.json`, `fit.nc` and `report.html`. Older ones stay until all four are ready."""
-        from bayes_rr.api.output import write_results
-
-        write_results(self, folder)
-
-    def _select(self, quantities: str | Sequence[str] | None, versions: bool = False) -> np.ndarray:
-        index = self._quantities.index
-        shown = (~index["version"] | versions).to_numpy()
-        if quantities is None:
-            return np.flatnonzero(shown)
-        columns: list[int] = []
-        for pattern in [quantities] if isinstance(quantities, str) else quantities:
-            found = index["quantity"].isin(select(pattern, index["quantity"].unique(), "The selection")).to_numpy()
-            columns += np.flatnonzero(found & shown if "[" not in pattern and (found & shown).any() else found).tolist()
-        return np.array(list(dict.fromkeys(columns)), dtype=int)
-
-    def _column(self, name: str, group: Any = None) -> int:
-        """One quantity in one group. Without a group, its mean across groups."""
-        index = self._quantities.index
-        rows = index[index["quantity"] == tidy(name)]
-        if rows.empty:
-            choices = select(name, index["quantity"].unique(), "The selection")
-            raise InputError(f"'{name}' is several quantities. Name one: {', '.join(choices[:8])}.")
-        if group is None or (rows["group"] == ACROSS_GROUPS).all():
-            return int(rows.index[0])
-        return int(rows.index[rows["group"] == tables.group_position(self._problem, group)][0])
-
-    def _headline(self) -> pd.DataFrame:
-        index, families = self._quantities.index, list(self._problem.structure.headline)
-        shown = index[index["family"].isin(families) & ~index["version"] & self._quantities.is_overall]
-        columns = shown["family"].map(families.index).sort_values(kind="stable").index.to_numpy()
-        return labelled(self._problem, index.iloc[columns], self._statistics(columns, 0.95))
-
-    def _describe(self) -> list[str]:
-        lines = [
-            *(line for line in self.model._describe() if not line.startswith(CAUTION)),
-            *self._describe_method(),
-            *(f"Warning: {text}" for text in self.warnings),
-        ]
-        if self._quantities.n_groups > 1:
-            lines.append("Means across groups follow. The summary has each group.")
-        if self._problem.strata.at_mean:
-            lines.append("Results are for a fish with its group's mean covariates.")
-        return lines
+        if in_the_way := [path for name in _FILES if (path := Path(folder, name)).is_dir()]:
+            raise InputError(f"Cannot write {in_the_way[0]}: it is a folder. Move it, or choose another place.")
+        with ExitStack() as stack:
+            summary, run, saved, page = (stack.enter_context(atomic_path(Path(folder, name))) for name in _FILES)
+            write_csv(summary, self.summary(versions=True).reset_index())
+            write_text(run, json.dumps(run_record(self._estimates), indent=2) + "\n")
+            self.save(saved)
+            self.report(page)
 
     def __repr__(self) -> str:
-        return "\n".join([*self._describe(), "", tables.as_text(self._headline())])
+        return "\n".join([*wording.describe_fit(self._estimates), "", tables.as_text(tables.headline(self._estimates))])
 
     def _repr_html_(self) -> str:
-        return tables.as_html(self._describe(), self._headline().dropna(axis=1, how="all"))
-
-    def _statistics(self, columns: np.ndarray, level: float) -> pd.DataFrame:
-        """The `SUMMARY_COLUMNS` for some quantities."""
-        raise NotImplementedError
-
-    def _contrast(self, mine: int, other: Any, theirs: int, level: float) -> dict[str, float]:
-        raise NotImplementedError
-
-    def _find_warnings(self) -> list[str]:
-        raise NotImplementedError
-
-    def _describe_method(self) -> list[str]:
-        raise NotImplementedError
-
-    def _run_record(self) -> dict[str, Any]:
-        """The method's part of run.json."""
-        raise NotImplementedError
-
-    def _some_weights(self, rng: np.random.Generator) -> np.ndarray:
-        """Each stratum's edge weights, at the estimate or at one draw."""
-        raise NotImplementedError
+        fit = self._estimates
+        return tables.as_html(wording.describe_fit(fit), tables.headline(fit).dropna(axis=1, how="all"))
 
 
-def labelled(problem: Problem, index: pd.DataFrame, statistics: pd.DataFrame) -> pd.DataFrame:
-    table = pd.concat([statistics.reset_index(drop=True), tables.group_columns(problem, index["group"])], axis=1)
-    return table.set_axis(pd.Index(index["quantity"], name="quantity"))
-
-
-def require_level(level: object) -> float:
-    if not isinstance(level, float) or not 0 < level < 1:
-        raise InputError(f"level must lie between 0 and 1, as in 0.95; got {level!r}.")
-    return level
-
-
-def _fish(result: Result) -> pd.Series:
-    return result._problem.observations.table.groupby("history")["count"].sum()
-
-
-def require_same_data(results: Sequence[Result], purpose: str) -> None:
-    """Likelihoods can be compared only on identical histories."""
-    first, *rest = results
-    for result in rest:
-        if not _fish(first).equals(_fish(result)):
-            raise InputError(
-                f"{purpose} needs fits of identical data, but these differ in their fish or in how the histories were "
-                "prepared. Fit every model to the same histories."
-            )
+def estimates_of(fit: Any) -> Any:
+    """A fit's estimates. Anything else, such as stated values, is returned as it is."""
+    return fit._estimates if isinstance(fit, Result) else fit

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_rr import __version__
-from bayes_rr.api.fit import Fit
-from bayes_rr.api.mle_fit import MLEFit
-from bayes_rr.api.result import Result
 from bayes_rr.files import PathLike, atomic_path
-from bayes_rr.inference.labelling import Arrays
+from bayes_rr.inference.posterior import Arrays
+from bayes_rr.results.draws import PosteriorEstimates
+from bayes_rr.results.estimates import Estimates
+from bayes_rr.results.maxima import MaximumEstimates
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -26,24 +26,24 @@ FORMAT_ATTRIBUTE = "bayes_rr_format"
 _TABLE = "__table__"
 
 
-def save_fit(fit: Result, path: PathLike) -> None:
-    model = fit.model
+def save_fit(fit: Estimates, path: PathLike) -> None:
+    study = fit.study
     record: dict[str, Any] = {
-        "method": fit._method,
-        "model": model._family,
-        "design": model._design,
-        "options": model._options,
-        "about": _fields(model._about),
-        "data": {"kind": type(model.data).__name__, **_fields(model.data)},
+        "method": fit.method,
+        "model": study.family.name,
+        "design": study.blueprint.arguments,
+        "options": study.options,
+        "about": _fields(study.about),
+        "data": {"kind": type(study.data).__name__, **_fields(study.data)},
     }
     groups: dict[str, Arrays] = {}
-    if isinstance(fit, Fit):
-        groups, posterior = fit._groups(), fit._posterior
+    if isinstance(fit, PosteriorEstimates):
+        groups, posterior = fit.groups(), fit.posterior
         record["run"] = {"settings": vars(posterior.settings), "seconds": posterior.seconds}
         record["run"] |= {"interrupted": posterior.chains.interrupted, "extended": posterior.extended}
         record["run"]["extras"] = list(posterior.extras)
-    elif isinstance(fit, MLEFit):
-        record["run"] = {"settings": fit._settings, "found": fit._state(), "loglik": fit.loglik}
+    elif isinstance(fit, MaximumEstimates):
+        record["run"] = {"settings": fit.search.settings, "found": fit.search.state(), "loglik": fit.maximum.loglik}
     text = json.dumps(as_json(record)).encode()
     groups["study"] = {"json": (("byte",), np.frombuffer(text, dtype=np.uint8))}
     # Not through xarray, which would first load Dask wherever that is installed.

@@ -1,1 +1,1 @@
-"""Predictive checks, tests of fit, model comparison and calibration."""
+"""Predictive checks, tests of fit and leave-one-out."""

@@ -87,7 +87,7 @@ def check_overdispersion(fitted: Fitted, tests: Sequence[Check]) -> Check:
     detail = f"The factor on variances is {factor:.2f}, from {source} (chi-square {statistic:.2f} on {df} df). "
     is_large = factor > _LARGEST_FACTOR and chdtrc(df, statistic) < FAIL_BELOW
     if p_value < WARN_BELOW:
-        method = "sample" if fitted.is_posterior else "mle"
+        method = "sample" if fitted.fit.method == "nuts" else "mle"
         detail += (
             f"Intervals should be {math.sqrt(factor / carried):.2f} times as wide: fit again with "
             f"model.{method}(overdispersion={factor:.2f})."

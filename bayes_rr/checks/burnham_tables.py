@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_rr.engine.graph import Graph
-from bayes_rr.inference.observations import Observations
+from bayes_rr.modelling.observations import Observations
 
 
 class Table(NamedTuple):

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayes_rr.engine.likelihood import Likelihood
-from bayes_rr.inference.coordinates import Latents
-from bayes_rr.inference.problem import Problem
-from bayes_rr.inference.structure import Row
+from bayes_rr.modelling.problem import Problem
+from bayes_rr.modelling.structure import Row
+from bayes_rr.results.draws import PosteriorEstimates
+from bayes_rr.results.estimates import Estimates
+from bayes_rr.results.maxima import MaximumEstimates
 
 _MOST_DRAWS, _FEWEST_DRAWS, _TYPICAL_DRAWS = 1000, 200, 20
 _CELLS_IN_ALL, _CELLS_AT_ONCE = 20_000_000, 2_000_000
@@ -27,26 +29,26 @@ class Expectation(NamedTuple):
 class Fitted:
     """For maximum likelihood, draws come from the normal approximation to the estimated cell probabilities."""
 
-    def __init__(self, fit: Any, seed: int) -> None:
-        self.fit, self.seed, self.problem = fit, seed, fit._problem
+    def __init__(self, fit: Estimates, seed: int) -> None:
+        self.fit, self.seed, self.problem = fit, seed, fit.problem
         self.graph, self.strata = self.problem.structure.graph, self.problem.strata
-        self.is_posterior = fit._method != "mle"
-        self.overdispersion = float((fit._posterior.settings if self.is_posterior else fit).overdispersion)
+        self.overdispersion = float(fit.overdispersion)
 
     def expect(self, function: Callable[[np.ndarray], np.ndarray]) -> Expectation:
         """What the fit expects of a function of cell probabilities, which have axes (draw, stratum, cell)."""
         counts = self.problem.observations.counts
         n_draws = int(np.clip(_CELLS_IN_ALL // counts.size, _FEWEST_DRAWS, _MOST_DRAWS))
         n_parts = min(n_draws * counts.size // _CELLS_AT_ONCE + 1, n_draws)
-        if self.is_posterior:
-            latent = self.fit._latent[np.linspace(0, len(self.fit._latent) - 1, n_draws).astype(int)]
+        if isinstance(self.fit, PosteriorEstimates):
+            latent = self.fit.latent[np.linspace(0, len(self.fit.latent) - 1, n_draws).astype(int)]
             parts = map(self.problem.likelihood.cells, np.array_split(latent, n_parts))
             draws = np.concatenate([function(self._valid(part)) for part in parts])
             z = latent[:, has_own_prior(self.problem)]
             leaning = (z - z.mean(axis=0)) @ z.mean(axis=0)  # see `sensitivity`
             return Expectation(draws.mean(axis=0), draws, -np.tensordot(leaning, draws, 1) / len(draws))
 
-        maximum, cells = self.fit._maximum, self._cells_of_maximum
+        assert isinstance(self.fit, MaximumEstimates)
+        maximum, cells = self.fit.maximum, self._cells
         errors = np.random.default_rng(self.seed).normal(0, self.overdispersion**0.5, (n_draws, len(maximum.root)))
         best = cells(maximum.x[None])
         moved = (best + maximum.changes(cells, part @ maximum.root) for part in np.array_split(errors, n_parts))
@@ -55,14 +57,14 @@ class Fitted:
 
     def typical_cells(self) -> np.ndarray:
         """Cell probabilities in the middle of the fit, with axes (stratum, cell)."""
-        if not self.is_posterior:
-            return self._valid(self._cells_of_maximum(self.fit._maximum.x))
-        some = self.fit._latent[:: len(self.fit._latent) // _TYPICAL_DRAWS + 1]
-        return self._valid(self.problem.likelihood.cells(some).mean(axis=0))
+        points = self.fit.points()
+        return self._valid(self._cells(points[:: len(points) // _TYPICAL_DRAWS + 1]).mean(axis=0))
 
     @cached_property
-    def _cells_of_maximum(self) -> Callable[[np.ndarray], np.ndarray]:
-        layout, counts = self.fit._maximum.layout, self.problem.observations.counts
+    def _cells(self) -> Callable[[np.ndarray], np.ndarray]:
+        if not isinstance(self.fit, MaximumEstimates):
+            return self.problem.likelihood.cells
+        layout, counts = self.fit.maximum.layout, self.problem.observations.counts
         return Likelihood(self.graph, layout.tape, layout.weights, counts, inputs=layout.inputs).cells
 
     def _valid(self, cells: np.ndarray) -> np.ndarray:
@@ -73,8 +75,7 @@ class Fitted:
 
 def has_own_prior(problem: Problem) -> np.ndarray:
     """Which latent variables do: all but group effects, whose distribution is learnt from the other groups."""
-    coordinates = problem.layout.coordinates
-    assert isinstance(coordinates, Latents)
+    coordinates = problem.layout.coordinates.as_latents()
     effects = {name for name in coordinates.spreads if name.partition(" in ")[0] not in problem.structure.centres}
     return np.array([name not in effects for name in problem.layout.inputs])
 

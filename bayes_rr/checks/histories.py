@@ -110,7 +110,7 @@ def _whole_histories(fitted: Fitted, cohorts: list[_Cohort]) -> tuple[Counts, pd
     for block, (cohort, paths) in enumerate(zip(cohorts, common, strict=True)):
         for path in paths:
             labels = [label for index in path if (label := graph.cells[index].label)]
-            rows.append((block, fitted.fit.model._spell(cohort.release, labels), cohort.observed[path]))
+            rows.append((block, fitted.fit.study.blueprint.spell(cohort.release, labels), cohort.observed[path]))
         rows.append((block, OTHERS, cohort.observed.total() - sum(cohort.observed[path] for path in paths)))
     return _tabulate(fitted, cohorts, "history", rows, fitted.expect(expect))
 

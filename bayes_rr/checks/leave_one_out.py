@@ -1,23 +1,20 @@
 """PSIS-LOO with the fish as the unit. Fish with the same history and stratum share one result."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
-if TYPE_CHECKING:
-    from bayes_rr.api.fit import Fit
+from bayes_rr.results.draws import PosteriorEstimates
 
 FEWEST_DRAWS = 100
 _NUMBERS_AT_ONCE = 4_000_000
 
 
-def leave_one_out(fit: "Fit") -> pd.DataFrame:
+def leave_one_out(fit: PosteriorEstimates) -> pd.DataFrame:
     """The distinct histories, each with one fish's `elpd` when left out, its `lpd` when kept, and its `pareto_k`."""
     from arviz_stats.base import array_stats
     from scipy.special import logsumexp
 
-    observations, n_draws = fit._problem.observations, len(fit._latent)
+    observations, n_draws = fit.problem.observations, len(fit.latent)
     elpd, lpd, pareto_k = np.zeros((3, len(observations.table)))
     for rows in np.array_split(np.arange(len(elpd)), len(elpd) * n_draws // (4 * _NUMBERS_AT_ONCE) + 1):
         logs = _log_probabilities(fit, rows)
@@ -28,19 +25,19 @@ def leave_one_out(fit: "Fit") -> pd.DataFrame:
     return observations.table.assign(elpd=elpd, lpd=lpd, pareto_k=pareto_k)
 
 
-def _log_probabilities(fit: "Fit", rows: np.ndarray) -> np.ndarray:
+def _log_probabilities(fit: PosteriorEstimates, rows: np.ndarray) -> np.ndarray:
     """Of some distinct histories, with axes (history, draw)."""
-    likelihood, observations = fit._problem.likelihood, fit._problem.observations
+    likelihood, observations = fit.problem.likelihood, fit.problem.observations
     paths = [observations.paths[row] for row in rows]
     owner = np.repeat(np.arange(len(rows)), list(map(len, paths)))
     strata, position = np.unique(observations.table["stratum"].to_numpy()[rows][owner], return_inverse=True)
     cells = np.array([index for path in paths for index in path], dtype=int)
     # A fish released at the last site has no cells, and so a probability of 1.
     with_cells, starts = np.unique(owner, return_index=True)
-    logs = np.zeros((len(rows), len(fit._latent)))
+    logs = np.zeros((len(rows), len(fit.latent)))
     step = _NUMBERS_AT_ONCE // max(observations.counts.size, len(cells)) + 1
-    for first in range(0, len(fit._latent), step):
-        weights = likelihood.weights(fit._latent[first : first + step])[:, strata]
+    for first in range(0, len(fit.latent), step):
+        weights = likelihood.weights(fit.latent[first : first + step])[:, strata]
         chances = likelihood.graph.cell_probabilities(weights)[:, position, cells]
         logs[with_cells, first : first + step] = np.add.reduceat(np.log(chances), starts, axis=1).T
     return logs

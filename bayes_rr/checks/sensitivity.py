@@ -11,9 +11,11 @@ place of importance weights, whose noise grows with the number of parameters unt
 import numpy as np
 import pandas as pd
 
-from bayes_rr.checks.fitted import Fitted, data_columns, has_own_prior, in_group
+from bayes_rr.checks.fitted import data_columns, has_own_prior, in_group
 from bayes_rr.checks.result import Check
-from bayes_rr.inference.problem import Problem
+from bayes_rr.modelling.problem import Problem
+from bayes_rr.results.draws import PosteriorEstimates
+from bayes_rr.results.estimates import Estimates
 
 LARGEST_SHARE = 0.5
 # A uniform prior alone moves a probability whose event never happened by a little over 1 SD.
@@ -42,16 +44,17 @@ def power_scale(problem: Problem, latent: np.ndarray, values: np.ndarray) -> tup
     return share.clip(0, 1), shift
 
 
-def check_prior_sensitivity(fitted: Fitted) -> Check:
-    if reason := _obstacle(fitted):
+def check_prior_sensitivity(fit: Estimates) -> Check:
+    if not isinstance(fit, PosteriorEstimates):
+        return Check("prior_sensitivity", "skipped", "Maximum likelihood uses no priors.")
+    if reason := _obstacle(fit):
         return Check("prior_sensitivity", "skipped", reason)
-    fit, problem = fitted.fit, fitted.problem
-    index = fit._quantities.index
+    problem, index = fit.problem, fit.quantities.index
     assumed = problem.specification.assumed
-    index = index[fit._varies & np.isfinite(fit._values).all(axis=0) & ~index["quantity"].isin(assumed)]
-    share, shift = power_scale(problem, fit._latent, fit._values[:, index.index])
+    index = index[fit.varies & np.isfinite(fit.values).all(axis=0) & ~index["quantity"].isin(assumed)]
+    share, shift = power_scale(problem, fit.latent, fit.values[:, index.index])
     diagnosis = np.select([np.abs(shift) > _LARGEST_SHIFT, share > LARGEST_SHARE], [_PULLED, _MOSTLY_PRIOR], "")
-    by = data_columns(fitted.strata.groups, fitted.strata.labels, _COLUMNS).reindex(index["group"])
+    by = data_columns(problem.strata.groups, problem.strata.labels, _COLUMNS).reindex(index["group"])
     table = by.reset_index(drop=True).assign(prior_share=share, shift=shift, diagnosis=diagnosis)
     table.insert(0, "quantity", index["quantity"].to_numpy())
 
@@ -81,12 +84,10 @@ def check_prior_sensitivity(fitted: Fitted) -> Check:
     return Check("prior_sensitivity", "pass", detail, largest, table)
 
 
-def _obstacle(fitted: Fitted) -> str:
-    if not fitted.is_posterior:
-        return "Maximum likelihood uses no priors."
-    if fitted.fit._posterior.extended:
+def _obstacle(fit: PosteriorEstimates) -> str:
+    if fit.posterior.extended:
         return "The PyMC model was extended, so not all its priors are known here. Use arviz.psense_summary."
-    if len(fitted.fit._latent) < _FEWEST_DRAWS:
+    if len(fit.latent) < _FEWEST_DRAWS:
         return f"It needs at least {_FEWEST_DRAWS} draws. Sample again with more."
     return ""
 

@@ -1,8 +1,7 @@
 """Every check of a fit, behind one call."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
-from typing import TYPE_CHECKING
 
 from bayes_rr.checks.burnham import check_overdispersion, check_test_2, check_test_3
 from bayes_rr.checks.convergence import check_convergence
@@ -12,34 +11,17 @@ from bayes_rr.checks.m_array import MArrayChecks
 from bayes_rr.checks.result import Check, Checks
 from bayes_rr.checks.sensitivity import check_prior_sensitivity
 from bayes_rr.data.histories import MArray
-from bayes_rr.errors import InputError, require_choice
-from bayes_rr.inference.posterior import resolve_seed
-
-if TYPE_CHECKING:
-    from bayes_rr.api.result import Result
+from bayes_rr.errors import InputError, require_choice, resolve_seed
+from bayes_rr.results.estimates import Estimates
+from bayes_rr.results.flags import Doubt
 
 _OF_FIT = ("m_array", "totals", "histories", "test2", "test3", "overdispersion")
 _NEED_HISTORIES = ("histories", "test3")
 CHECKS = ("convergence", *_OF_FIT, "prior_sensitivity")
 
 
-def run_checks(fit: "Result", checks: str | Sequence[str] | None = None, *, seed: int = 0) -> Checks:
-    """Check whether the model fits, which assumption fails and where, and how much the priors matter.
-
-    Parameters
-    ----------
-    checks : str or list of str, optional
-        Any of `convergence`, `m_array`, `totals`, `histories`, `test2`, `test3`, `overdispersion` and
-        `prior_sensitivity`. By default, all.
-    seed : int
-        For the replicated data.
-
-    Returns
-    -------
-    Checks
-        A mapping from each name to its `verdict`, `statistic`, `p_value`, `detail` and `table`. A check that the data
-        cannot support is `skipped`, with the reason.
-    """
+def run_checks(fit: Estimates, warnings: Mapping[Doubt, str], checks: str | Sequence[str] | None, seed: int) -> Checks:
+    """`warnings` are the fit's doubts in words, which the check of convergence repeats."""
     names = CHECKS if checks is None else [checks] if isinstance(checks, str) else checks
     if not isinstance(names, list | tuple) or not names:
         raise InputError(f'`checks` must be a name or a list of names, as in ["test2", "test3"]; got {checks!r}.')
@@ -48,14 +30,14 @@ def run_checks(fit: "Result", checks: str | Sequence[str] | None = None, *, seed
     fitted = Fitted(fit, resolve_seed(seed))
     m_array = cache(lambda: MArrayChecks(fitted))
     runners: dict[str, Callable[[], Check]] = {
-        "convergence": lambda: check_convergence(fitted),
+        "convergence": lambda: check_convergence(fit, warnings),
         "m_array": lambda: m_array().cells(),
         "totals": lambda: m_array().totals(),
         "histories": lambda: check_histories(fitted),
         "test2": lambda: check_test_2(fitted),
         "test3": lambda: check_test_3(fitted),
         "overdispersion": lambda: check_overdispersion(fitted, [run("test2"), run("test3")]),
-        "prior_sensitivity": lambda: check_prior_sensitivity(fitted),
+        "prior_sensitivity": lambda: check_prior_sensitivity(fit),
     }
 
     @cache
@@ -66,11 +48,11 @@ def run_checks(fit: "Result", checks: str | Sequence[str] | None = None, *, seed
     return Checks(map(run, names))
 
 
-def _obstacle(fit: "Result", name: str) -> str:
-    data = fit.model.data
+def _obstacle(fit: Estimates, name: str) -> str:
+    data = fit.study.data
     if name in _OF_FIT and data is not None and data.constructed:
         return "The data are constructed to match published statistics, so their fit says nothing of the real fish."
-    if name in _OF_FIT and not fit._problem.observations.counts.any():
+    if name in _OF_FIT and not fit.problem.observations.counts.any():
         return "No fish was released above a site where it could be seen."
     if name in _NEED_HISTORIES and isinstance(data, MArray):
         return "It needs whole capture histories, and an m-array does not say where a fish was seen before."

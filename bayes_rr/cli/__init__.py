@@ -1,14 +1,12 @@
 """The `bayes-rr` command: thin wrappers over the Python interface."""
 
-import pkgutil
 import warnings
-from importlib import import_module
 from typing import Any
 
 import click
 
 from bayes_rr import __version__
-from bayes_rr.cli import commands
+from bayes_rr.cli.commands import batch, check, design, fit, histories, inspect, list, sequence, validate
 from bayes_rr.errors import BayesRRWarning, InputError
 
 
@@ -33,5 +31,5 @@ def main() -> None:
     """Bayesian release-recapture analysis of migrating salmon."""
 
 
-for _module in pkgutil.iter_modules(commands.__path__):
-    main.add_command(import_module(f"{commands.__name__}.{_module.name}").command)
+for _module in (batch, check, design, fit, histories, inspect, list, sequence, validate):
+    main.add_command(_module.command)

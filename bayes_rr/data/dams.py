@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-from bayes_rr.data.options import name_list
-from bayes_rr.errors import InputError, suggest
+from bayes_rr.errors import InputError, loose_names, suggest
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,9 @@ def site_table(site_codes: Mapping[str, Any] | None) -> dict[str, Site]:
         if unknown := set(stages) - {"juvenile", "adult"}:
             key = unknown.pop()
             raise InputError(f"Unknown key '{key}' in site_codes.{name}. {suggest(key, ['juvenile', 'adult'])}")
-        codes = {stage: tuple(map(str.upper, name_list(f"site_codes.{name}", each))) for stage, each in stages.items()}
+        codes = {
+            stage: tuple(map(str.upper, loose_names(f"site_codes.{name}", each))) for stage, each in stages.items()
+        }
         sites[dam_name(str(name))] = Site(**(vars(sites.get(dam_name(str(name)), Site())) | codes))
     return sites
 

@@ -35,13 +35,6 @@ class _Counts(Printable):
     constructed: bool = False
     audit: pd.DataFrame | None = None
 
-    def _where(self, position: int) -> str:
-        """The place of a row of `table`, for an error message."""
-        place = f"row {position + 1}"
-        if self.origins is not None:
-            place = f"{self.origins['source'].iloc[position]}, row {self.origins['row'].iloc[position]}"
-        return f"{place} (tag {self.table['tag'].iloc[position]})" if "tag" in self.table else place
-
 
 class Histories(_Counts):
     """Capture histories, as `read_histories` returns them.
@@ -87,3 +80,11 @@ class MArray(_Counts):
 
     def _headline(self) -> str:
         return f"M-array: {self.n_fish:,} fish"
+
+
+def row_place(data: Histories | MArray, position: int) -> str:
+    """The place of a row of the data's `table`, for an error message."""
+    place = f"row {position + 1}"
+    if data.origins is not None:
+        place = f"{data.origins['source'].iloc[position]}, row {data.origins['row'].iloc[position]}"
+    return f"{place} (tag {data.table['tag'].iloc[position]})" if "tag" in data.table else place

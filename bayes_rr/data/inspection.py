@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from bayes_rr.data.antennas import read_antennas
-from bayes_rr.data.atlas import read_atlas_table
-from bayes_rr.data.detections import with_roles
-from bayes_rr.data.formats import AMBIGUOUS_CODES, DETECTION_COLUMNS, KNOWN_COLUMNS, detect_format
-from bayes_rr.data.mark import read_inp_table
-from bayes_rr.data.plain import read_bare_table
-from bayes_rr.data.sheets import Sheet, Source
-from bayes_rr.data.tables import Table, find_header, read_table
+from bayes_rr.data.detections.antennas import read_antennas
+from bayes_rr.data.detections.reads import with_roles
+from bayes_rr.data.formats.atlas import read_atlas_table
+from bayes_rr.data.formats.mark import read_inp_table
+from bayes_rr.data.formats.plain import read_bare_table
+from bayes_rr.data.formats.recognition import AMBIGUOUS_CODES, DETECTION_COLUMNS, KNOWN_COLUMNS, detect_format
+from bayes_rr.data.tables.sheets import Sheet, Source
+from bayes_rr.data.tables.table import Table, find_header, read_table
 
 
 def inspect_file(source: Source) -> dict[str, Any]:

@@ -6,23 +6,23 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_rr.data.atlas import read_atlas
-from bayes_rr.data.cohort import gather
-from bayes_rr.data.dart import read_dart_adults
-from bayes_rr.data.detections import Detections, read_detections
-from bayes_rr.data.formats import DETECTION_COLUMNS, detect_common_format
-from bayes_rr.data.fpc import read_fpc
+from bayes_rr.data.column_checks import reviewed
+from bayes_rr.data.detections.cohort import gather
+from bayes_rr.data.detections.labels import label_histories
+from bayes_rr.data.detections.passage import passage_histories
+from bayes_rr.data.detections.reads import Detections, read_detections
+from bayes_rr.data.formats.atlas import read_atlas
+from bayes_rr.data.formats.dart import read_dart_adults
+from bayes_rr.data.formats.fpc import read_fpc
+from bayes_rr.data.formats.mark import read_inp
+from bayes_rr.data.formats.plain import read_m_array, read_plain_table, read_roster
+from bayes_rr.data.formats.recognition import DETECTION_COLUMNS, detect_common_format
+from bayes_rr.data.formats.wide import read_wide
 from bayes_rr.data.histories import Histories, MArray
-from bayes_rr.data.labels import label_histories
-from bayes_rr.data.mark import read_inp
-from bayes_rr.data.options import check_options, name_map, option_names, options_for, require_flag
-from bayes_rr.data.passage import passage_histories
-from bayes_rr.data.plain import read_m_array, read_plain_table, read_roster
-from bayes_rr.data.review import reviewed
-from bayes_rr.data.sheets import Source, as_sources, open_sheet
-from bayes_rr.data.tables import find_header
-from bayes_rr.data.wide import read_wide
-from bayes_rr.errors import InputError, require_choice
+from bayes_rr.data.reader_options import check_options, option_names, options_for
+from bayes_rr.data.tables.sheets import Source, as_sources, open_sheet
+from bayes_rr.data.tables.table import find_header
+from bayes_rr.errors import InputError, name_map, require_choice, require_flag
 
 # Options that hold a path when they are text. Each may instead be a mapping, list or DataFrame, to be left as it is.
 PATH_OPTIONS = ("antennas", "transport_list", "overrides", "labels", "releases")

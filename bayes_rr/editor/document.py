@@ -7,12 +7,12 @@ from typing import Any
 
 import tomlkit
 
-from bayes_rr.data.text import read_text
+from bayes_rr.data.tables.text import read_text
 from bayes_rr.editor.drawing import KEYS, Drawing
 from bayes_rr.editor.findings import judge
 from bayes_rr.errors import InputError, require_choice
 from bayes_rr.families.network.design import make_design
-from bayes_rr.families.network.model import design_keys
+from bayes_rr.families.network.family import design_keys
 from bayes_rr.files import PathLike, write_text
 from bayes_rr.studies.study_file import STUDY_FORMAT, build_model, read_study
 

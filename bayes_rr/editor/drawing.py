@@ -5,8 +5,7 @@ from dataclasses import asdict, dataclass, replace
 from graphlib import CycleError
 from typing import Any
 
-from bayes_rr.api.options import name_list
-from bayes_rr.errors import InputError, require_choice
+from bayes_rr.errors import InputError, name_list, require_choice
 from bayes_rr.families.network.design import MAX_SITES, edge_list
 from bayes_rr.report.schematic.layers import lay_out
 

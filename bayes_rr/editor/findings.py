@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from bayes_rr.api.estimability import estimability
+from bayes_rr.api.model import study_of
+from bayes_rr.api.network import Network
 from bayes_rr.editor.drawing import Drawing
 from bayes_rr.errors import InputError
-from bayes_rr.families.network import Network
 
 _SETTINGS = ("fix", "equate", "sum_to_one", "formulas")
 
@@ -28,16 +28,17 @@ def judge(drawing: Drawing, study: Mapping[str, Any]) -> dict[str, Any]:
         model = model.replace(**settings) if settings else model
     except InputError as error:
         cautions = [f"Judged without the study's {', '.join(settings)}. {error}"]
-    found, river = estimability(model), model._river
-    unknown, meanings = {*found.parameters, *found.measures}, model._structure.meanings
-    weak = [p for p in model._structure.parameters if p.name in unknown]
+    found, blueprint = model.estimability(), study_of(model).blueprint
+    river, structure = blueprint.design.river, blueprint.structure
+    unknown, meanings = {*found.parameters, *found.measures}, structure.meanings
+    weak = [p for p in structure.parameters if p.name in unknown]
     weak_reaches = [p.labels for p in weak if p.family in ("phi", "lambda")]
     return {
         "problems": [],
         "cautions": cautions,
         "free": found.n_free,
         "rank": found.rank,
-        "histories": f"{sum(map(model._structure.graph.count_histories, river.releases)):,}",
+        "histories": f"{sum(map(structure.graph.count_histories, river.releases)):,}",
         "combinations": found.combinations,
         "quantities": [
             {"name": name, "role": role, "status": status, "meaning": meanings[family].text}

@@ -1,1 +1,1 @@
-"""Priors, formulas, the PyMC model, NUTS and maximum likelihood."""
+"""From a problem to a posterior or a maximum."""

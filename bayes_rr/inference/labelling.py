@@ -6,11 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rr.inference.nuts import Chains
-from bayes_rr.inference.problem import Problem
-from bayes_rr.inference.quantities import ACROSS_GROUPS
-
-type Arrays = dict[str, tuple[tuple[str, ...], np.ndarray]]  # by name: dimensions and values, as xarray takes them
+from bayes_rr.inference.posterior import Arrays, Chains
+from bayes_rr.modelling.problem import Problem
+from bayes_rr.modelling.quantities import ACROSS_GROUPS
 
 LATENT, LATENT_DIM, OBSERVED = "latent", "latent_dim", "m_array"
 

@@ -1,14 +1,13 @@
 """A fit's main results as sentences."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from bayes_rr.report import estimates as e
-
-if TYPE_CHECKING:
-    from bayes_rr.api.result import Result
+from bayes_rr.results.draws import PosteriorEstimates
+from bayes_rr.results.estimates import Estimates
 
 LEVEL = 0.95
 _MOST_GATES = 6
@@ -33,18 +32,18 @@ _RATIOS = {
 }
 
 
-def findings(fit: "Result") -> list[str]:
+def findings(fit: Estimates) -> list[str]:
     """Only what the data estimate gets a number."""
     return [*_levels(fit), *_transport(fit)] or list(_furthest_survival(fit))
 
 
-def _rows(fit: "Result", families: dict[str, Any]) -> list[Any]:
+def _rows(fit: Estimates, families: dict[str, Any]) -> list[Any]:
     present = list(filter(e.standard_families(fit).__contains__, families))
     return list(e.estimates(fit, e.overall_columns(fit, present), LEVEL).itertuples()) if present else []
 
 
-def _levels(fit: "Result") -> Iterator[str]:
-    design = fit.model._settled_design
+def _levels(fit: Estimates) -> Iterator[str]:
+    design = fit.study.blueprint.settled
     juvenile, adult = design.get("juvenile_sites") or [""], design.get("adult_sites") or [""]
     sites = {"first": design.get("collector_sites", juvenile)[0], "last": juvenile[-1], "home": adult[-1]}
     for row in _rows(fit, _SUBJECTS):
@@ -52,14 +51,14 @@ def _levels(fit: "Result") -> Iterator[str]:
             yield _sentence(_SUBJECTS[row.family].format(**sites), row)
 
 
-def _transport(fit: Any) -> Iterator[str]:
+def _transport(fit: Estimates) -> Iterator[str]:
     ratio = "T/C" if "TC" in e.families_of(fit) else "T/I"
     for row in _rows(fit, _RATIOS):
         subject, claim = (text.format(ratio=ratio, site="".join(row.labels)) for text in _RATIOS[row.family])
         if row.standing != e.ESTIMATED:
             yield _sentence(subject, row)
-        elif e.is_posterior(fit):
-            draws = fit._values[:, row.Index]
+        elif isinstance(fit, PosteriorEstimates):
+            draws = fit.values[:, row.Index]
             median, chance = np.median(draws), _chance(float(np.mean(draws > 1)))
             skew = f" Its posterior is skewed: the median is {median:.2f}." if row.estimate > _SKEWED * median else ""
             yield f"{_sentence(subject, row)}{skew} The probability that {claim} is {chance}."
@@ -67,11 +66,11 @@ def _transport(fit: Any) -> Iterator[str]:
             yield f"{_sentence(subject, row)} {_verdict(row, claim)}".strip()
 
 
-def _furthest_survival(fit: "Result") -> Iterator[str]:
-    if fit.model._family == "cjs":
+def _furthest_survival(fit: Estimates) -> Iterator[str]:
+    if fit.study.family.name == "cjs":
         table = e.estimates(fit, e.overall_columns(fit, "S_cum"), LEVEL)
         for row in table[table["standing"] == e.ESTIMATED].tail(1).itertuples():
-            yield _sentence(f"Survival from {fit.model._settled_design['sites'][0]} to {row.labels[0]}", row)
+            yield _sentence(f"Survival from {fit.study.blueprint.settled['sites'][0]} to {row.labels[0]}", row)
     elif ends := [family for family in ("lambda_cum", "S_cum") if family in e.families_of(fit)]:
         for row in e.estimates(fit, e.overall_columns(fit, ends[0])[-_MOST_GATES:], LEVEL).itertuples():
             start = row.labels[0] if len(row.labels) > 1 else "the release"

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from importlib.resources import files
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import jinja2
 import matplotlib as mpl
@@ -15,29 +15,24 @@ import numpy as np
 import pandas as pd
 
 from bayes_rr.checks.result import Checks
+from bayes_rr.checks.suite import run_checks
 from bayes_rr.files import PathLike, write_text
-from bayes_rr.inference.quantities import ACROSS_GROUPS, HYPER_MEANINGS
+from bayes_rr.modelling.quantities import ACROSS_GROUPS, HYPER_MEANINGS
 from bayes_rr.report import estimates as e
 from bayes_rr.report import plots as plotting
 from bayes_rr.report.findings import LEVEL, findings
 from bayes_rr.report.plots.predictive import TITLES, require_checks
 from bayes_rr.report.rerun import provenance, rerun_code
-
-if TYPE_CHECKING:
-    from bayes_rr.api.result import Result
+from bayes_rr.report.schematic import schematic
+from bayes_rr.report.tables import data_summary, parameter_table
+from bayes_rr.report.wording import describe_method, describe_study, doubts, warnings_of
+from bayes_rr.results.estimates import Estimates
 
 _USUAL_PLOTS = ("survival", "transport", "ages", "fates", "groups", "checks")
 _MOST_ROWS, _MOST_HEADLINE_ROWS = 300, 40
 _PAGE_WIDTH = 84  # in characters
 _SVG_STYLE: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "bayes_rr", "savefig.bbox": "standard"}
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
-_MODELS = {
-    "lifecycle": "Life-cycle model",
-    "radio": "Radio-tag model",
-    "network": "Network model",
-    "cjs": "Cormack-Jolly-Seber model",
-    "css": "Comparative Survival Study estimators",
-}
 
 
 class _Part(NamedTuple):
@@ -47,39 +42,27 @@ class _Part(NamedTuple):
     failure: str = ""
 
 
-def write_report(
-    fit: "Result", path: PathLike, *, plots: Sequence[str] | None = None, checks: bool | Checks = True
-) -> None:
-    """Write one self-contained, printable HTML page. A part that cannot be made is replaced by the reason.
-
-    Parameters
-    ----------
-    plots : list of str, optional
-        Kinds of plot, as in `plot`. By default, those that apply of "survival", "transport", "ages", "fates",
-        "groups" and "checks".
-    checks : bool or the result of `check`
-        Whether to run the checks, or their results if they have been run.
-    """
+def write_report(fit: Estimates, path: PathLike, plots: Sequence[str] | None, checks: bool | Checks) -> None:
     kinds, checked = _chosen_plots(fit, plots), _checks(fit, checks)
     if plots is None and not any(check.name in TITLES for check in (checked.content or {}).values()):
         kinds = [kind for kind in kinds if kind != "checks"]
-    model, about, strata = fit.model, fit.model._about, fit._problem.strata
+    study, about, strata = fit.study, fit.study.about, fit.problem.strata
     context = {
-        "title": about.title or _MODELS.get(model._family, type(model).__name__),
+        "title": about.title or study.family.title,
         "source": about.source,
-        "description": [model._describe()[0], *fit._describe_method()],
+        "description": [describe_study(study)[0], *describe_method(fit)],
         "posterior": e.is_posterior(fit),
         "scope": e.scope(fit),
         "at_mean": strata.at_mean,
-        "unfinished": [strata.label(strata.groups[group]) for group in e.unfinished_groups(fit)],
-        "constructed": model.data is not None and model.data.constructed,
-        "simulated": any("histories are simulated" in note.lower() for note in (*about.notes, *model.notes)),
-        "warnings": fit.warnings,
-        "notes": [*about.notes, *model.notes],
+        "unfinished": [strata.label(strata.groups[group]) for group in study.outstanding],
+        "constructed": study.data is not None and study.data.constructed,
+        "simulated": any("histories are simulated" in note.lower() for note in (*about.notes, *study.notes)),
+        "warnings": warnings_of(fit),
+        "notes": [*about.notes, *study.notes],
         "findings": _attempt(partial(findings, fit)),
         "headline": _attempt(partial(_headline, fit)),
         "by_group": _attempt(partial(_by_group, fit)),
-        "schematic": _attempt(lambda: _data_uri(fit.schematic().svg)),
+        "schematic": _attempt(lambda: _data_uri(schematic(study, fit).svg)),
         "plots": {kind: _attempt(partial(_figure, fit, kind, checked.content)) for kind in kinds},
         "checks": checked,
         "data": _attempt(partial(_data_summary, fit)),
@@ -91,7 +74,7 @@ def write_report(
     write_text(path, template.render(context))
 
 
-def _chosen_plots(fit: "Result", given: Sequence[str] | None) -> list[str]:
+def _chosen_plots(fit: Estimates, given: Sequence[str] | None) -> list[str]:
     if given is None:
         kinds = list(filter(plotting.kinds_for(fit).__contains__, _USUAL_PLOTS))
         return kinds if set(kinds) - {"checks"} else ["estimates", *kinds]
@@ -113,7 +96,7 @@ def _data_uri(svg: str) -> str:
     return f"data:image/svg+xml;base64,{base64.b64encode(_NOT_XML.sub(' ', svg).encode()).decode()}"
 
 
-def _figure(fit: "Result", kind: str, checks: Checks | None) -> dict[str, str]:
+def _figure(fit: Estimates, kind: str, checks: Checks | None) -> dict[str, str]:
     figure, svg = plotting.plot(fit, kind, checks=checks if kind in ("checks", *TITLES) else None), io.StringIO()
     with mpl.rc_context(_SVG_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")  # the browser sets the text
@@ -121,15 +104,15 @@ def _figure(fit: "Result", kind: str, checks: Checks | None) -> dict[str, str]:
     return {"uri": _data_uri(svg.getvalue()), "alt": figure.get_suptitle()}
 
 
-def _checks(fit: "Result", given: bool | Checks) -> _Part:
+def _checks(fit: Estimates, given: bool | Checks) -> _Part:
     if isinstance(given, bool):
-        return _attempt(fit.check) if given else _Part()
+        return _attempt(lambda: run_checks(fit, doubts(fit), None, 0)) if given else _Part()
     return _Part(require_checks(given))
 
 
-def _described(fit: "Result", columns: np.ndarray, most: int) -> dict[str, Any]:
+def _described(fit: Estimates, columns: np.ndarray, most: int) -> dict[str, Any]:
     """Table rows under the meaning of their family, and the number left out."""
-    meanings, families = {**HYPER_MEANINGS, **fit._problem.structure.meanings}, dict[str, list[Any]]()
+    meanings, families = {**HYPER_MEANINGS, **fit.problem.structure.meanings}, dict[str, list[Any]]()
     for row in e.estimates(fit, columns[:most], LEVEL).itertuples():
         value, interval = e.in_figures(row)
         families.setdefault(meanings[row.family].text, []).append(
@@ -138,21 +121,21 @@ def _described(fit: "Result", columns: np.ndarray, most: int) -> dict[str, Any]:
     return {"families": families, "left_out": len(columns[most:])}
 
 
-def _headline(fit: "Result") -> dict[str, Any]:
+def _headline(fit: Estimates) -> dict[str, Any]:
     return _described(fit, e.overall_columns(fit, e.headline_families(fit)), _MOST_HEADLINE_ROWS)
 
 
-def _parameters(fit: "Result") -> dict[str, Any]:
-    priors, index = fit.model.parameters()["prior"], fit._quantities.index
-    overall = fit._quantities.is_overall
+def _parameters(fit: Estimates) -> dict[str, Any]:
+    priors, index = parameter_table(fit.study.problem)["prior"], fit.quantities.index
+    overall = fit.quantities.is_overall
     columns = np.flatnonzero(overall & (index["role"] != "measure") & (index["family"] != "typical"))
     if not e.is_posterior(fit):
-        priors = priors.where(priors.str.startswith(("equal to", "formula")), "")
+        priors = priors.where(priors.index.map(fit.study.problem.layout.is_tied).to_numpy(bool), "")
     return {**_described(fit, columns, _MOST_ROWS), "priors": priors.to_dict()}
 
 
-def _by_group(fit: "Result") -> dict[str, Any] | None:
-    strata = fit._problem.strata
+def _by_group(fit: Estimates) -> dict[str, Any] | None:
+    strata = fit.problem.strata
     if len(strata.groups) == 1:
         return None
     table = e.estimates(fit, e.by_group_columns(fit, None), LEVEL)
@@ -164,8 +147,8 @@ def _by_group(fit: "Result") -> dict[str, Any] | None:
     return {**_in_strips(wide, 4), "marks": marks}
 
 
-def _data_summary(fit: "Result") -> dict[str, Any]:
-    counts = fit.model.data_summary().map("{:,}".format)
+def _data_summary(fit: Estimates) -> dict[str, Any]:
+    counts = data_summary(fit.study).map("{:,}".format)
     widest = max(len(word) for text in (*counts.columns, *counts.to_numpy().flat) for word in str(text).split())
     return _in_strips(counts, max(_PAGE_WIDTH // (widest + 1), 1))
 

@@ -1,6 +1,7 @@
 """What it takes to repeat a fit."""
 
 import hashlib
+import math
 import platform
 from importlib.metadata import version
 from pathlib import PurePath
@@ -9,33 +10,36 @@ from typing import Any
 
 from bayes_rr import __version__
 from bayes_rr.report.estimates import is_posterior
+from bayes_rr.report.wording import warnings_of
+from bayes_rr.results.estimates import Estimates
+from bayes_rr.results.maxima import MaximumEstimates
 
+_RECORDED = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas")
 _PACKAGES = ("nutpie", "numba", "numpy", "pandas")
 _SAMPLING = ("draws", "tune", "chains", "target_accept", "overdispersion", "seed")
 _FILES_NAMED = 8
 
 
-def rerun_code(fit: Any) -> str:
+def rerun_code(fit: Estimates) -> str:
     """Python that repeats the fit, given the `data` and any `covariates`."""
-    model = fit.model
-    arguments = {**model._design, **model._options, "mle": None}  # the call to `mle` states its own settings
+    arguments = {**fit.study.arguments, "mle": None}  # the call to `mle` states its own settings
     lines = [
         f"{key}={key if key == 'covariates' else repr(value)}," for key, value in arguments.items() if value is not None
     ]
-    settings = {key: fit._run_record()[key] for key in _SAMPLING} if is_posterior(fit) else fit._settings
+    settings = fit.search.settings if isinstance(fit, MaximumEstimates) else {k: fit.record()[k] for k in _SAMPLING}
     given = ", ".join(f"{key}={value!r}" for key, value in settings.items())
     call = indent("\n".join(["data,", *lines]), "    ")
     return (
-        f"import bayes_rr as rr\n\nmodel = rr.{type(model).__name__}(\n{call}\n)\n"
+        f"import bayes_rr as rr\n\nmodel = rr.{fit.study.family.class_name}(\n{call}\n)\n"
         f"fit = model.{'sample' if is_posterior(fit) else 'mle'}({given})"
     )
 
 
-def provenance(fit: Any) -> dict[str, str]:
+def provenance(fit: Estimates) -> dict[str, str]:
     """Files are named without their folders, since reports are passed around."""
-    origins = fit.model.data.origins
+    origins = fit.study.data.origins if fit.study.data else None
     files = [] if origins is None else [PurePath(source).name for source in origins["source"].unique()]
-    counts = fit._problem.observations.table.to_csv(index=False, lineterminator="\n")
+    counts = fit.problem.observations.table.to_csv(index=False, lineterminator="\n")
     versions = {"bayes_rr": __version__, **{name: version(name) for name in _PACKAGES}}
     return {
         "Data": ", ".join(files[:_FILES_NAMED]) + ", ..." * (len(files) > _FILES_NAMED) or "made in Python",
@@ -43,3 +47,11 @@ def provenance(fit: Any) -> dict[str, str]:
         "Software": ", ".join(f"{name} {number}" for name, number in versions.items())
         + f", Python {platform.python_version()}",
     }
+
+
+def run_record(fit: Estimates) -> dict[str, Any]:
+    """The contents of run.json."""
+    record = {"method": fit.method, "model": fit.study.family.name, **fit.record()}
+    record = {key: None if isinstance(value, float) and math.isnan(value) else value for key, value in record.items()}
+    versions = {"bayes_rr": __version__, **{name: version(name) for name in _RECORDED}}
+    return {**record, "warnings": list(warnings_of(fit)), "notes": list(fit.study.notes), "versions": versions}

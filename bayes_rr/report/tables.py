@@ -1,4 +1,4 @@
-"""Tables of a model's parameters and data, and tables as HTML."""
+"""Tables of a study's parameters, data and estimates, and tables as HTML."""
 
 from collections.abc import Sequence
 from html import escape
@@ -7,30 +7,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rr.errors import InputError, suggest
-from bayes_rr.inference.problem import Problem
-from bayes_rr.inference.quantities import ACROSS_GROUPS, HYPER_MEANINGS
+from bayes_rr.modelling.problem import Problem
+from bayes_rr.modelling.quantities import HYPER_MEANINGS
+from bayes_rr.modelling.study import Study
+from bayes_rr.report.wording import notes
+from bayes_rr.results.estimates import Estimates, Rows
 
 NEVER_SEEN = "never seen"
 
 
-def group_position(problem: Problem, group: Any) -> int:
-    """The position of a group, named by its value or by a tuple of values."""
-    strata = problem.strata
-    if group is None and len(strata.groups) == 1:
-        return 0
-    labels = [strata.label(row) for row in strata.groups]
-    wanted = ",".join(map(str, group)) if isinstance(group, tuple | list) else str(group)
-    if wanted not in labels:
-        problem_text = "This model has groups, so name one" if group is None else f"There is no group '{wanted}'"
-        raise InputError(f"{problem_text}. {suggest(wanted, filter(None, labels))}")
-    return labels.index(wanted)
+def with_notes(fit: Estimates, rows: Rows, *, forecast_first: bool = False) -> pd.DataFrame:
+    """Rows as users get them: labelled, with a `note` in place of the flag."""
+    words = notes(fit.study, rows.table["flag"], rows.quantities["group"], forecast_first=forecast_first)
+    return rows._replace(table=rows.table.drop(columns="flag").assign(note=words)).labelled()
 
 
-def group_columns(problem: Problem, groups: Sequence[int] | np.ndarray) -> pd.DataFrame:
-    """The label columns for some group positions, empty where a row holds across groups."""
-    labels = pd.DataFrame(problem.strata.groups)[list(problem.strata.labels)].convert_dtypes()
-    return labels.reindex([None if group == ACROSS_GROUPS else group for group in groups]).reset_index(drop=True)
+def headline(fit: Estimates) -> pd.DataFrame:
+    index, families = fit.quantities.index, list(fit.problem.structure.headline)
+    shown = index[index["family"].isin(families) & ~index["version"] & fit.quantities.is_overall]
+    columns = shown["family"].map(families.index).sort_values(kind="stable").index.to_numpy()
+    return with_notes(fit, fit.rows(columns, fit.statistics(columns, 0.95)))
 
 
 def parameter_table(problem: Problem) -> pd.DataFrame:
@@ -55,7 +51,7 @@ def design_table(problem: Problem, family: str) -> pd.DataFrame:
 def m_array(problem: Problem, group: Any) -> pd.DataFrame:
     graph, counts = problem.structure.graph, problem.observations.counts
     if group is not None:
-        counts = counts[problem.strata.group_of == group_position(problem, group)]
+        counts = counts[problem.strata.group_of == problem.strata.position(group)]
     cells = pd.DataFrame(graph.cells).assign(count=counts.sum(axis=0))
     cells = cells[~cells["row"].isin(graph.lossless)].fillna({"label": NEVER_SEEN})
     table = cells.pivot_table("count", "row", "label", aggfunc="sum", fill_value=0, sort=False)
@@ -64,11 +60,15 @@ def m_array(problem: Problem, group: Any) -> pd.DataFrame:
     return table.rename_axis(index="from", columns="next seen")
 
 
-def data_summary(problem: Problem) -> pd.DataFrame:
+def data_summary(study: Study) -> pd.DataFrame:
+    problem = study.problem
     strata, observations = problem.strata, problem.observations
     labels = [cell.label for cell in problem.structure.graph.cells]
     table = pd.DataFrame(observations.counts.T).groupby(np.array(labels, dtype=object), sort=False).sum().T
     released = np.bincount(observations.table["stratum"], observations.table["count"], len(strata.rows))
+    totals = pd.DataFrame(map(study.blueprint.totals, observations.table["history"]), dtype=int)
+    totals = totals.mul(observations.table["count"], axis=0).groupby(observations.table["stratum"]).sum()
+    table = pd.concat([totals.reindex(table.index, fill_value=0), table], axis=1)
     table.insert(0, "released", released.astype(int), allow_duplicates=True)
     table = table.groupby(strata.group_of).sum()
     table.index = pd.Index(

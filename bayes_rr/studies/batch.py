@@ -17,14 +17,15 @@ import pandas as pd
 from bayes_rr import __version__
 from bayes_rr.api.fit import Fit
 from bayes_rr.api.mle_fit import MLEFit
-from bayes_rr.api.model import Model
+from bayes_rr.api.model import Model, study_of
 from bayes_rr.api.progress import progress_bar
-from bayes_rr.api.result import SUMMARY_COLUMNS
+from bayes_rr.api.result import estimates_of
 from bayes_rr.api.storage import as_json
-from bayes_rr.errors import BayesRRWarning, InputError, require_choice, require_whole_number
+from bayes_rr.errors import BayesRRWarning, InputError, require_choice, require_whole_number, resolve_seed
 from bayes_rr.files import PathLike, atomic_path, write_csv, write_text
-from bayes_rr.inference.nuts import available_cores
-from bayes_rr.inference.posterior import Settings, resolve_seed
+from bayes_rr.inference.posterior import Settings
+from bayes_rr.inference.sampling.nuts import available_cores
+from bayes_rr.results.estimates import NUMBERS
 from bayes_rr.studies import executors
 from bayes_rr.studies.jobs import Job, Outcome, failure
 from bayes_rr.studies.study_file import load_study
@@ -200,10 +201,13 @@ def _seed(seed: int, study: str, replicate: int | None) -> int:
 def _fingerprint(model: Model, values: Any, asked: Mapping[str, Any], seed: int) -> str:
     """Everything that a result depends on. A stored one is reused only if this is unchanged."""
     if isinstance(values, Fit | MLEFit):
-        point = values._latent if isinstance(values, Fit) else values._maximum.x
-        values = [hashlib.sha256(point.tobytes()).hexdigest(), _fingerprint(values.model, None, {}, 0)]
+        values = [
+            hashlib.sha256(estimates_of(values).points().tobytes()).hexdigest(),
+            _fingerprint(values.model, None, {}, 0),
+        ]
     data = None if model.data is None else [model.data.table, model.data.design, model.data.constructed]
-    return _digest(__version__, model._family, model._design, model._options, data, values, asked, seed)
+    study = study_of(model)
+    return _digest(__version__, study.family.name, study.blueprint.arguments, study.options, data, values, asked, seed)
 
 
 class _Store:
@@ -247,10 +251,10 @@ class _Store:
 
     def finish(self, keys: list[Key]) -> Batch:
         summaries = list(self._summaries(keys))
-        empty = pd.DataFrame(columns=["study", "replicate", "quantity", *SUMMARY_COLUMNS])
+        empty = pd.DataFrame(columns=["study", "replicate", "quantity", *NUMBERS, "note"])
         summary = pd.concat(summaries, ignore_index=True) if summaries else empty
         groups = summary.columns[len(empty.columns) :]
-        summary = summary.astype({**dict.fromkeys(SUMMARY_COLUMNS[:-1], float), "replicate": "Int64"})
+        summary = summary.astype({**dict.fromkeys(NUMBERS, float), "replicate": "Int64"})
         summary[groups] = summary[groups].convert_dtypes()
         runs = pd.DataFrame([self._run_row(key) for key in keys]).astype({"replicate": "Int64"})
         if self._folder:

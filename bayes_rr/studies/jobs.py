@@ -16,6 +16,8 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from bayes_rr import __version__
+from bayes_rr.api.model import study_of, with_histories
+from bayes_rr.api.result import estimates_of
 from bayes_rr.errors import BayesRRWarning, InputError
 from bayes_rr.files import write_csv
 
@@ -67,13 +69,13 @@ def _fit(job: Job) -> Outcome:
     model, values = pickle.loads(job.pickled)
     options = job.options
     if job.replicate is not None:
-        simulated = model._with_histories(model.simulate(values, released=job.released, seed=job.seed))
+        model = with_histories(model, model.simulate(values, released=job.released, seed=job.seed))
         # A catalogue study's published configuration suits its real data only.
-        model = simulated.replace(mle=None) if "mle" in simulated._options else simulated
+        model = model.replace(mle=None) if "mle" in study_of(model).options else model
     fit = (
         model.mle(**options) if job.method == "mle" else model.sample(seed=job.seed, cores=1, progress=False, **options)
     )
-    if fit._run_record().get("interrupted"):
+    if estimates_of(fit).record().get("interrupted"):
         raise KeyboardInterrupt
     record = {"summary": _plain(fit.summary(versions=True).reset_index()), "warnings": list(fit.warnings)}
     checks = fit.check() if job.check else None

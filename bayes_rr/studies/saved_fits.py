@@ -1,6 +1,7 @@
 """Opening saved fits."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +10,14 @@ import xarray as xr
 
 from bayes_rr.api.fit import Fit
 from bayes_rr.api.mle_fit import MLEFit
-from bayes_rr.api.model import About, Model
+from bayes_rr.api.model import Model, study_of, with_study
 from bayes_rr.api.storage import FIT_FORMAT, FORMAT_ATTRIBUTE, read_record
 from bayes_rr.data import histories
-from bayes_rr.errors import InputError
+from bayes_rr.errors import Caution, InputError
 from bayes_rr.files import PathLike
 from bayes_rr.inference.labelling import LATENT, LATENT_DIM, arrays_of, variables
-from bayes_rr.inference.nuts import Chains
-from bayes_rr.inference.posterior import Posterior, Settings
+from bayes_rr.inference.posterior import Chains, Posterior, Settings
+from bayes_rr.modelling.study import About
 from bayes_rr.studies.registry import family_class
 
 _DATA_KINDS = {"Histories": histories.Histories, "MArray": histories.MArray}
@@ -50,21 +51,21 @@ def load_fit(path: PathLike) -> Any:
 
 def _model(record: Mapping[str, Any]) -> Model:
     stored = dict(record["data"])
-    data = _DATA_KINDS[stored.pop("kind")](**{**stored, "notes": tuple(stored["notes"])})
+    notes = tuple(Caution(note) if note.startswith(Caution.OPENING) else note for note in stored["notes"])
+    data = _DATA_KINDS[stored.pop("kind")](**{**stored, "notes": notes})
     model: Model = family_class(record["model"])(data, **record["design"], **record["options"])
-    model._about = About(**record["about"])
-    return model
+    return with_study(model, replace(study_of(model), about=About(**record["about"])))
 
 
 def _posterior(model: Model, run: Mapping[str, Any], tree: xr.DataTree) -> Fit:
-    draws = tree["posterior"].to_dataset()
-    points = draws[LATENT].sel({LATENT_DIM: list(model._problem.layout.inputs)}).to_numpy()
+    draws, problem = tree["posterior"].to_dataset(), study_of(model).problem
+    points = draws[LATENT].sel({LATENT_DIM: list(problem.layout.inputs)}).to_numpy()
     statistics = {str(name): values.to_numpy() for name, values in tree["sample_stats"].data_vars.items()}
     chains, extras = Chains(points, statistics, run["interrupted"]), arrays_of(draws[run["extras"]])
     fit = Fit(model, Posterior(chains, Settings(**run["settings"]), run["seconds"], run["extended"], extras))
     # Parameters are recomputed from the latent draws. The stored ones prove that this still means the same.
-    first = fit._quantities(points[0, :1])[0]
-    for variable in variables(model._problem, measures=False):
+    first = problem.quantities(points[0, :1])[0]
+    for variable in variables(problem, measures=False):
         _require_same(draws[variable.name].to_numpy()[0, 0], first[variable.columns], variable.name)
     return fit
 

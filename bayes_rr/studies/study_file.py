@@ -3,17 +3,19 @@
 import inspect
 import tomllib
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from bayes_rr.api.model import About, Model
-from bayes_rr.api.options import Options
+from bayes_rr.api.model import Model, family_of, study_of, with_study
 from bayes_rr.data.reading import PATH_OPTIONS, read_histories
-from bayes_rr.data.text import read_text
+from bayes_rr.data.tables.text import read_text
 from bayes_rr.errors import InputError, require_choice, require_whole_number, suggest
 from bayes_rr.files import PathLike
+from bayes_rr.modelling.options import Options
+from bayes_rr.modelling.study import About
 from bayes_rr.studies.catalogue import catalogue
 from bayes_rr.studies.registry import family_class
 
@@ -74,13 +76,12 @@ def build_model(contents: Mapping[str, Any], folder: Path) -> Model:
     arguments = inspect.signature(family).parameters
     _require_known("key in [design]", design, [name for name in arguments if name not in ("data", "options")])
     options = {key: value for key, value in contents.items() if key not in _SECTIONS}
-    for table, keys in ((design, family._path_arguments), (options, ["covariates"])):
+    for table, keys in ((design, family_of(family).path_arguments), (options, ["covariates"])):
         table.update({key: _resolve(table[key], folder) for key in keys if key in table})
     if missing := [n for n, a in arguments.items() if a.default is a.empty and n not in ("data", "options", *design)]:
         raise InputError(f"[design] needs {', '.join(missing)}.")
     model: Model = family(_read_data(contents, folder), **design, **options)
-    model._about = _about(_section(contents, "about"), folder)
-    return model
+    return with_study(model, replace(study_of(model), about=_about(_section(contents, "about"), folder)))
 
 
 def _section(contents: Mapping[str, Any], name: str) -> Mapping[str, Any]:

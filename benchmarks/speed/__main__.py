@@ -13,7 +13,7 @@ import click
 import numpy as np
 
 import bayes_rr as rr
-from bayes_rr.inference.diagnostics import ess_and_r_hat
+from bayes_rr.results.diagnostics import ess_and_r_hat
 from benchmarks.speed import cases, peers
 from benchmarks.speed.processes import BAYES_RR, run
 from benchmarks.speed.scaling import scaling_lines
@@ -24,7 +24,8 @@ _LONG_SECONDS = 60
 _AGREES_WITHIN = 5.0  # Monte Carlo SEs, for the worst of hundreds of parameters
 # What the peers do: no summary of every measure, no checks and no report.
 _SAMPLE_ONLY = """import json, sys, bayes_rr as rr
-json.dump(rr.load_study(sys.argv[1]).sample(seed=1)._run_record(), open(sys.argv[2], "w"))"""
+from bayes_rr.api.result import estimates_of
+json.dump(estimates_of(rr.load_study(sys.argv[1]).sample(seed=1)).record(), open(sys.argv[2], "w"))"""
 _HEADER = (
     "| Case | Program | Cold (s) | Warm (s) | Sampling (s) | Least ESS | ESS/s | To ESS 400, cold (s) | warm (s) "
     "| Divergences | Peak MB | Largest gap (MCSE) |"

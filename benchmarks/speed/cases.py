@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_rr as rr
+from bayes_rr.api.model import study_of
 from benchmarks.speed import life_cycle, radio
 
 
@@ -71,7 +72,11 @@ def build(name: str, folder: Path, snake: Path | None) -> Case:
 
 
 def _life_cycle_data(model: rr.LifeCycle) -> dict[str, Any]:
-    design, table, groups = model._plan, model._problem.observations.table, model._problem.strata.groups
+    design, table, groups = (
+        study_of(model).blueprint.design,
+        study_of(model).problem.observations.table,
+        study_of(model).problem.strata.groups,
+    )
     rows = list(zip(table["history"], table["stratum"], table["count"], strict=True))
     counts = life_cycle.statistics(rows, len(design.juvenile), len(design.ages), design.barge_release)
     observed = [[age not in design.unreturned_ages(group) for age in design.ages] for group in groups]

@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 import bayes_rr as rr
-from bayes_rr.inference.transport import fit_transport
+from bayes_rr.api.model import study_of
+from bayes_rr.api.result import estimates_of
+from bayes_rr.inference.sampling.preconditioning import precondition
 from benchmarks.speed.cases import simulated_cohorts
 from benchmarks.speed.processes import BAYES_RR, run
 
@@ -19,7 +21,7 @@ simulated_cohorts({}).sample(200, tune=100, chains=2, seed=1, target_accept=0.8)
 
 
 def gradient_seconds(model: Any) -> float:
-    density = fit_transport(model._problem, 1.0).density
+    density = precondition(study_of(model).problem, 1.0).density
     points = np.random.default_rng(1).normal(size=(max(200_000 // len(density.inputs), 20), len(density.inputs)))
     times = []
     for _ in range(7):
@@ -36,7 +38,8 @@ def scaling_lines(folder: Path, pymc_seconds: float | None) -> Iterator[str]:
         data=replace(model.data, table=table.assign(**{c: table[c] * 100 for c in table.columns[3:]}))
     )
     model.sample(seed=1)
-    yield f"A second fit with other counts: {larger.sample(seed=1)._run_record()['seconds']['compile']:.5f} s compiling"
+    compiling = estimates_of(larger.sample(seed=1)).record()["seconds"]["compile"]
+    yield f"A second fit with other counts: {compiling:.5f} s compiling"
     small, large = gradient_seconds(model), gradient_seconds(larger)
     yield f"100 times the fish: {large / small:.2f} times the cost a gradient (from {small * 1e6:.1f} us)"
 

@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 import bayes_rr as rr
-from bayes_rr.inference import nuts
+from bayes_rr.api.result import estimates_of
+from bayes_rr.inference.sampling import nuts
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rr.BayesRRWarning")
 
@@ -28,7 +29,7 @@ def test_a_seed_gives_the_same_draws_on_any_number_of_cores(model, fit):
 
 
 def test_a_later_fit_compiles_nothing(model, fit):
-    assert rr.load_study("chinook_1999").sample(20, seed=1)._run_record()["seconds"]["compile"] == 0
+    assert estimates_of(rr.load_study("chinook_1999").sample(20, seed=1)).record()["seconds"]["compile"] == 0
 
 
 def test_both_methods_have_one_layout_with_measures_first(model, fit):

@@ -6,6 +6,7 @@ import pytest
 from scipy.special import expit
 
 import bayes_rr as rr
+from bayes_rr.api.model import study_of, with_histories
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rr.BayesRRWarning")
 SITES, YEARS = ["rel", "A", "B", "C"], [2019, 2020, 2021, 2022]
@@ -35,7 +36,10 @@ def test_unfinished_cohorts_are_found_whatever_the_year_column_is_called(cohorts
 def test_a_merged_age_class_waits_for_its_oldest_member(cohorts):
     model = rr.LifeCycle(cohorts, 1, 2, by="year", pooling="complete", merge_ages={3: 2})
     assert model.mle().summary("O_NT")["estimate"].iloc[0] == pytest.approx(0.06, abs=0.003)
-    assert model._with_histories(model.simulate(seed=1))._unfinished({"year": 2021}) == "age 2 still at sea"
+    assert (
+        study_of(with_histories(model, model.simulate(seed=1))).blueprint.outstanding({"year": 2021}).text
+        == "age 2 still at sea"
+    )
 
 
 def test_cohorts_that_may_be_unfinished_bring_a_warning(cohorts):

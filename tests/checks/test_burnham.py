@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import bayes_rr as rr
+from bayes_rr.api.model import study_of
 from bayes_rr.checks.burnham_tables import tables_of_test_2
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rr.BayesRRWarning")
@@ -46,7 +47,7 @@ def test_tables_counted_by_hand():
 
 @pytest.mark.parametrize("study", ["chinook_2000", "radio_5b_k4", "radio_3b", "delta_2011", "css_example"])
 def test_the_rows_of_every_test_2_table_are_in_proportion_under_the_model(study):
-    problem = rr.load_study(study)._problem
+    problem = study_of(rr.load_study(study)).problem
     cells = problem.likelihood.cells(np.random.default_rng(1).normal(0, 0.5, len(problem.layout.inputs)))
     released = np.random.default_rng(2).uniform(1, 9, len(problem.structure.graph.rows))
     expected = replace(problem.observations, counts=cells * released[problem.structure.graph.row_of_cell])

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bayes_rr.checks.calibration import check_ranks
 from benchmarks.calibration import CASES, calibrate, chain, counted_twice
+from benchmarks.ranks import check_ranks
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rr.BayesRRWarning")
 

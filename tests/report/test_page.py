@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayes_rr as rr
+from bayes_rr.api.result import estimates_of
 from bayes_rr.report import page as page_module
 from bayes_rr.report.estimates import in_figures
 from bayes_rr.report.findings import findings
@@ -45,7 +46,7 @@ def test_every_family_gets_a_whole_self_contained_page(fits, page, name):
 
 def test_the_findings_give_the_summarys_numbers_and_the_chance_that_transport_helps(fits):
     fit = fits("chinook")
-    sar, said = 100 * fit.summary("SAR").iloc[0, :4], " ".join(findings(fit))
+    sar, said = 100 * fit.summary("SAR").iloc[0, :4], " ".join(findings(estimates_of(fit)))
     assert f"is {sar['estimate']:.2f}% (95% interval {sar['lower']:.2f}% to {sar['upper']:.2f}%)" in said
     assert "transport from LGR helps is over 99%" in said
     assert f"that of in-river fish is {(fit.draws('D_sys') > 1).mean():.0%}" in said
@@ -54,17 +55,17 @@ def test_the_findings_give_the_summarys_numbers_and_the_chance_that_transport_he
 def test_a_skewed_ratio_is_given_with_its_median():
     values = {"S": 0.8, "p": 0.3, "tau": 0.5, "river_return": 0.01, "barge_return": 0.02}
     fit = rr.CSS.from_inputs(values, released=2000).sample(200, tune=200, chains=2, seed=1)
-    assert f"the median is {np.median(fit.draws('TC')):.2f}" in " ".join(findings(fit))
+    assert f"the median is {np.median(fit.draws('TC')):.2f}" in " ".join(findings(estimates_of(fit)))
 
 
 def test_chains_and_networks_say_how_many_fish_got_how_far(fits):
-    (chain,), (network,) = findings(fits("years")), findings(fits("network_mle"))
+    (chain,), (network,) = findings(estimates_of(fits("years"))), findings(estimates_of(fits("network_mle")))
     assert chain.startswith(f"Survival from release to B is {fits('years').draws('S_cum[B]').mean():.1%}")
     assert network.startswith("The share of fish from the release that reach D and are detected there is")
 
 
 def test_maximum_likelihood_findings_state_no_probability(fits):
-    said = " ".join(findings(fits("css_mle")))
+    said = " ".join(findings(estimates_of(fits("css_mle"))))
     assert "evidence that transport helps" in said
     assert "probability" not in said
 
@@ -72,7 +73,7 @@ def test_maximum_likelihood_findings_state_no_probability(fits):
 def test_what_rests_on_the_prior_gets_no_number(page):
     values = {"S": 0.8, "p": 0.3, "tau": 1, "river_return": 0.02, "barge_return": 0.02}
     fit = rr.CSS.from_inputs(values, released=50_000).sample(200, tune=200, chains=2, seed=1)
-    (sentence,) = (text for text in findings(fit) if text.startswith("T/C,"))
+    (sentence,) = (text for text in findings(estimates_of(fit)) if text.startswith("T/C,"))
     assert "not identified" in sentence
     assert not re.search(r"\d", sentence)
     row = re.search(r"<code>TC</code>(.*?)</tr>", page(fit, plots=[], checks=False), re.DOTALL)[1]

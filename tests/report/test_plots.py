@@ -11,6 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 import bayes_rr as rr
+from bayes_rr.api.result import estimates_of
 from bayes_rr.report.plots import kinds_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rr.BayesRRWarning", "error::UserWarning:matplotlib")
@@ -48,8 +49,8 @@ def assert_legible(figure):
 )
 def test_every_plot_of_every_family_is_legible(fits, name, own_kinds):
     fit, style = fits(name), mpl.rcParams.copy()
-    assert set(kinds_for(fit)) >= {"estimates", *own_kinds}
-    for kind in kinds_for(fit):
+    assert set(kinds_for(estimates_of(fit))) >= {"estimates", *own_kinds}
+    for kind in kinds_for(estimates_of(fit)):
         assert_legible(fit.plot(kind))
     assert mpl.rcParams.copy() == style
 

@@ -8,6 +8,7 @@ import pytest
 from defusedxml import ElementTree
 
 import bayes_rr as rr
+from bayes_rr.api.model import study_of
 from bayes_rr.report.schematic.layers import lay_out
 
 SVG = "{http://www.w3.org/2000/svg}"
@@ -29,7 +30,7 @@ def boxes(picture):
 def test_every_parameter_is_shown_and_nothing_overlaps(study):
     model = rr.load_study(study)
     picture = model.schematic()
-    estimable = {p.name for p in model._structure.parameters if p.kind != "assumed"}
+    estimable = {p.name for p in study_of(model).problem.structure.parameters if p.kind != "assumed"}
     assert set(labels(picture)) == estimable
     for (x, y, width, height), (u, v, across, down) in itertools.combinations(boxes(picture), 2):
         assert x + width <= u or u + across <= x or y + height <= v or v + down <= y

@@ -1,6 +1,7 @@
 import pytest
 
 import bayes_rr as rr
+from bayes_rr.api.model import study_of
 
 HISTORIES = "history,count,year\n101AA,5,2001\n300BB,4,2001\n10000,60,2001\n110B0,6,2002\n30000,70,2002\n000AA,2,2002\n"
 STUDY = """model = "lifecycle"
@@ -68,4 +69,4 @@ def test_an_unknown_study_suggests_the_nearest():
 
 @pytest.mark.parametrize("name", rr.list_studies().index)
 def test_every_catalogue_study_loads_and_credits_its_source(name):
-    assert rr.load_study(name)._about.source
+    assert study_of(rr.load_study(name)).about.source

@@ -19,7 +19,9 @@ def command(study: str, method: str, out: Path | None, **sampling: Any) -> None:
     STUDY is a catalogue name, a study file, or a saved fit (fit.nc or its folder), which is checked as it stands.
     A check that fails is a result, not an error: the exit status is still 0.
     """
+    from bayes_rr.api.result import estimates_of
     from bayes_rr.files import write_csv
+    from bayes_rr.report.wording import describe_method, describe_study
     from bayes_rr.studies.study_file import load_study
 
     require_writable(out)
@@ -27,11 +29,13 @@ def command(study: str, method: str, out: Path | None, **sampling: Any) -> None:
         fit = _open_fit(study, method, sampling)
     else:
         fit = fit_model(load_study(study), method, **sampling)
-        if fit._run_record().get("interrupted"):
+        if estimates_of(fit).record().get("interrupted"):
             click.echo("The run was interrupted, so nothing was checked or written.", err=True)
             raise SystemExit(_INTERRUPTED)
     checks = fit.check()
-    click.echo("\n".join([*fit.model._describe(), *fit._describe_method(), "", repr(checks)]))
+    click.echo(
+        "\n".join([*describe_study(estimates_of(fit).study), *describe_method(estimates_of(fit)), "", repr(checks)])
+    )
     if out:
         fit.write(out)
         write_csv(out / "checks.csv", checks.summary().reset_index())
@@ -52,11 +56,12 @@ def _is_saved_fit(path: Path) -> bool:
 
 
 def _open_fit(path: str, method: str, sampling: dict[str, Any]) -> Any:
+    from bayes_rr.api.result import estimates_of
     from bayes_rr.studies.saved_fits import load_fit
 
     fit = load_fit(path)
     unusable = [name for name, value in sampling.items() if value is not None]
     chosen = click.get_current_context().get_parameter_source("method") is not click.core.ParameterSource.DEFAULT
-    if unusable := unusable + ["method"] * (chosen and method != fit._method):
+    if unusable := unusable + ["method"] * (chosen and method != estimates_of(fit).method):
         raise InputError(f"{path} is already fitted, so --{unusable[0].replace('_', '-')} cannot apply. Leave it out.")
     return fit

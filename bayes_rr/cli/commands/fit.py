@@ -14,12 +14,13 @@ _INTERRUPTED = 130
 @sampling_options
 def command(study: str, method: str, out: Path | None, **sampling: Any) -> None:
     """Fit STUDY, a catalogue name or a study file, and print its measures."""
+    from bayes_rr.api.result import estimates_of
     from bayes_rr.studies.study_file import load_study
 
     require_writable(out)
     fit = fit_model(load_study(study), method, **sampling)
     click.echo(repr(fit))
-    if fit._run_record().get("interrupted"):
+    if estimates_of(fit).record().get("interrupted"):
         click.echo("\nThe run was interrupted, so nothing was written.", err=True)
         raise SystemExit(_INTERRUPTED)
     if out:

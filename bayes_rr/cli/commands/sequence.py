@@ -26,7 +26,7 @@ def command(
     SOURCE is a table of raw histories, or a radio study whose data and design serve every model. Without it, the
     catalogue's studies of the 1996 Chinook are fitted. --out gets sequence.csv.
     """
-    from bayes_rr.families.radio import radio_sequence
+    from bayes_rr.api.radio_sequence import radio_sequence
     from bayes_rr.files import write_csv
 
     require_writable(out)
@@ -61,8 +61,9 @@ def _published(variants: tuple[str, ...], dams: tuple[int, ...]) -> tuple[dict[s
 
 
 def _from_source(source: str, variants: tuple[str, ...], dams: tuple[int, ...]) -> tuple[dict[str, Any], list[str]]:
+    from bayes_rr.api.model import study_of
+    from bayes_rr.api.radio import RadioTag
     from bayes_rr.data.reading import read_histories
-    from bayes_rr.families.radio import RadioTag
     from bayes_rr.studies.study_file import load_study
 
     arguments: dict[str, Any] = {}
@@ -72,7 +73,7 @@ def _from_source(source: str, variants: tuple[str, ...], dams: tuple[int, ...]) 
     else:
         if not isinstance(model := load_study(source), RadioTag) or model.data is None:
             raise InputError(f'{source} must be a study with model = "radio" and a [data] table.')
-        data, arguments = model.data, {**model._design, **model._options}
+        data, arguments = model.data, study_of(model).arguments
         arguments["simplify"] = arguments["simplify"] or True
         del arguments["variant"]
         if arguments.pop("mle", None):

@@ -15,21 +15,21 @@ def command(study: str, method: str, out: Path | None, **sampling: Any) -> None:
 
     Both fits are always made. --method chooses the one that --out gets beside validation.csv.
     """
-    from bayes_rr.api.validation import validate
+    from bayes_rr.api.comparison import validate
+    from bayes_rr.api.model import without_borrowing
+    from bayes_rr.api.result import estimates_of
     from bayes_rr.files import write_csv
     from bayes_rr.report.tables import as_text
+    from bayes_rr.report.wording import describe_fit, describe_method
     from bayes_rr.studies.study_file import load_study
 
     require_writable(out)
     model = load_study(study)
-    separate = model._without_borrowing()
-    mle = fit_model(separate, "mle", **sampling)
+    mle = fit_model(without_borrowing(model), "mle", **sampling)
     fit = fit_model(model, "nuts", **sampling)
     table = validate(fit, mle)
-    click.echo(
-        "\n".join([*fit._describe(), *mle._describe_method(), *(f"Warning: {text}" for text in mle.warnings), ""])
-    )
-    click.echo(as_text(table))
+    lines = [*describe_fit(estimates_of(fit)), *describe_method(estimates_of(mle))]
+    click.echo("\n".join([*lines, *(f"Warning: {text}" for text in mle.warnings), "", as_text(table)]))
     if out:
         (mle if method == "mle" else fit).write(out)
         write_csv(out / "validation.csv", table.reset_index())

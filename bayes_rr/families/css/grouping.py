@@ -41,8 +41,8 @@ class Grouping(Preparation):
                 "and C0 cannot be estimated. Add them; with raw detections, list every released tag in `releases`."
             )
         if (found := adults > _DOUBTFUL_RETURN).any():
-            self.notes.append(
-                f"Caution: Over {_DOUBTFUL_RETURN:.0%} of the fish{_where(found)} came back as adults. If fish that "
+            self.caution(
+                f"Over {_DOUBTFUL_RETURN:.0%} of the fish{_where(found)} came back as adults. If fish that "
                 "did not return are missing from the data, every SAR is too high."
             )
 
@@ -51,8 +51,8 @@ class Grouping(Preparation):
         if oldest and (column := year_column(table, ())):
             latest = self.return_years(column).max()
             if years := sorted(table[column][table[column] + oldest > latest].unique()):
-                self.notes.append(
-                    f"Caution: The latest return in the data is in {latest:.0f}, so fish of "
+                self.caution(
+                    f"The latest return in the data is in {latest:.0f}, so fish of "
                     f"{', '.join(f'{year:.0f}' for year in years)} may still be at sea, which makes their SARs too "
                     "low. Leave those years out, or use LifeCycle, which allows for unfinished cohorts."
                 )
@@ -62,8 +62,8 @@ class Grouping(Preparation):
             return
         returns = self._count(lambda fish: fish.age is not None and self._is_undetected(fish, collectors), by)
         if (found := returns < _FEW_ADULTS).any():
-            self.notes.append(
-                f"Caution: Fewer than {_FEW_ADULTS} adults returned from the C0 group{_where(found)}, so T/C has "
+            self.caution(
+                f"Fewer than {_FEW_ADULTS} adults returned from the C0 group{_where(found)}, so T/C has "
                 "hardly any upper limit and its mean lies high. Quote its interval, or pool more years or releases."
             )
 

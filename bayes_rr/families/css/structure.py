@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from bayes_rr.engine.graph import Graph, GraphBuilder, Not, product
-from bayes_rr.families.labels import removed_at, returned_at, transported_at
+from bayes_rr.families.handling import removed_at, returned_at, transported_at
 from bayes_rr.families.lifecycle import codes
 from bayes_rr.families.lifecycle import design as d
 from bayes_rr.families.lifecycle.codes import Fish
 from bayes_rr.families.lifecycle.design import name
-from bayes_rr.inference.structure import Meaning, Parameter, Quantity, Structure, Values
+from bayes_rr.modelling.structure import Meaning, Parameter, Quantity, Structure, Values
 
 UNDETECTED, BYPASSED = "C0", "C1"
 RELEASED = "released"

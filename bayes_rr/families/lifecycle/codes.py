@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from bayes_rr.inference.observations import HistoryError
+from bayes_rr.modelling.observations import HistoryError
 
 UNSEEN, RETURNED, REMOVED, TRANSPORTED = "0123"
 AGE_LETTERS = "ABCDE"

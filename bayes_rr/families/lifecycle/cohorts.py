@@ -76,8 +76,8 @@ def _latest_return(work: Preparation, column: str, oldest: int, grouped: bool, a
     if pd.isna(latest) or latest >= years.max() + oldest or (years.nunique() == 1 and not grouped):
         return None
     if not grouped:
-        work.notes.append(
-            f"Caution: the latest return is in {latest:.0f}, so older fish of the last cohorts may still be at sea, "
+        work.caution(
+            f"the latest return is in {latest:.0f}, so older fish of the last cohorts may still be at sea, "
             f'which makes returns too low. Use by="{column}", or leave those cohorts out.'
         )
         return None
@@ -86,7 +86,5 @@ def _latest_return(work: Preparation, column: str, oldest: int, grouped: bool, a
         "years were monitored too, set last_return_year."
     )
     if not ages_stated and years.min() + oldest >= latest:
-        work.notes.append(
-            f"Caution: no cohort is old enough to show an age above {oldest}. Set `ages` to the oldest possible."
-        )
+        work.caution(f"no cohort is old enough to show an age above {oldest}. Set `ages` to the oldest possible.")
     return int(latest)

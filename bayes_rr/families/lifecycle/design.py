@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
+from bayes_rr.families.lifecycle.codes import Fish, parse
 from bayes_rr.families.lifecycle.cohorts import Calendar
-from bayes_rr.inference.priors import Prior
-from bayes_rr.inference.structure import Quantity, Row
+from bayes_rr.modelling.priors import Prior
+from bayes_rr.modelling.structure import Quantity, Row
 
 RELEASE = "release"
 IN_RIVER, ANY_TRANSPORT, ALL_GROUPS = "C", "T", "all"
@@ -57,6 +58,9 @@ class Design:
     def below_barge(self) -> tuple[str, ...]:
         """Juvenile sites that barged fish pass too."""
         return self.juvenile[self.barge_release + 1 :]
+
+    def fish(self, history: str) -> Fish:
+        return parse(history, self.juvenile, self.adult)
 
     def below(self, site: str) -> tuple[str, ...]:
         return self.juvenile[self.juvenile.index(site) + 1 :]

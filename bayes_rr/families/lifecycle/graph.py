@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from bayes_rr.engine.graph import Factor, Graph, GraphBuilder, Not
-from bayes_rr.families.labels import removed_at, returned_at, transported_at
+from bayes_rr.families.handling import removed_at, returned_at, transported_at
 from bayes_rr.families.lifecycle import codes
 from bayes_rr.families.lifecycle import design as d
 from bayes_rr.families.lifecycle.codes import Fish

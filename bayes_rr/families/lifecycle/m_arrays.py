@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_rr.data.histories import Histories, MArray
+from bayes_rr.data.histories import Histories, MArray, row_place
 from bayes_rr.errors import InputError
 from bayes_rr.families.lifecycle import codes
 from bayes_rr.families.lifecycle import design as d
@@ -80,7 +80,7 @@ class _Flow:
                 self._pass_site(position)
 
     def _fault(self, row: Any, cause: str) -> None:
-        self.faults.append(f"{self._data._where(row.name)}: {cause}")
+        self.faults.append(f"{row_place(self._data, row.name)}: {cause}")
 
     def _index(self, row: Any) -> None:
         age = None if pd.isna(row["age"]) else int(row["age"])
@@ -116,7 +116,9 @@ class _Flow:
                 place = next(column for column, at in self._columns.items() if at == (position, age))
                 cause = f"{detected:,} fish of group {key[1]} were seen at {place}, "
                 cause += f"but its rows release or censor {handled:,}."
-                self.faults.append(f"{self._data._where(next(iter(rows.values())).name)}: {cause}" if rows else cause)
+                self.faults.append(
+                    f"{row_place(self._data, next(iter(rows.values())).name)}: {cause}" if rows else cause
+                )
                 fish.append(("", max(handled - detected, 0)))  # so that one fault does not cause others
             for way, row in rows.items():
                 self._finish(_coded(_take(fish, row["censored"]), codes.REMOVED if age is None else seen.lower()))

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayes_rr.families.lifecycle import design as d
 from bayes_rr.families.lifecycle.design import IN_RIVER, Design, name
-from bayes_rr.inference.structure import Meaning, Quantity, Values
+from bayes_rr.modelling.structure import Meaning, Quantity, Values
 
 MEANINGS = {
     "S_J": Meaning("probability", "in-river survival from the first to the last juvenile site"),

@@ -5,10 +5,10 @@ from typing import Any
 
 from bayes_rr.engine import tape as t
 from bayes_rr.engine.graph import product
-from bayes_rr.families.labels import removed_at, transported_at
+from bayes_rr.families.handling import removed_at, transported_at
 from bayes_rr.families.lifecycle import design as d
 from bayes_rr.families.lifecycle.design import Design, name
-from bayes_rr.inference.structure import Meaning, Parameter, Row
+from bayes_rr.modelling.structure import Meaning, Parameter, Row
 
 MEANINGS = {
     "S": Meaning("probability", "in-river survival from the site above to this juvenile site"),

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_rr.data.histories import Histories
+from bayes_rr.errors import Caution
 from bayes_rr.families.lifecycle import codes
 from bayes_rr.families.lifecycle.codes import AGE_LETTERS, UNSEEN, Fish
-from bayes_rr.inference.observations import HistoryError, convert_histories
+from bayes_rr.modelling.observations import HistoryError, convert_histories
 
 
 class Preparation:
@@ -18,6 +19,9 @@ class Preparation:
     def __init__(self, data: Histories, juvenile: Sequence[str], adult: Sequence[str]) -> None:
         self.data, self.juvenile, self.adult = data, list(juvenile), list(adult)
         self.notes: list[str] = []
+
+    def caution(self, doubt: str) -> None:
+        self.notes.append(Caution.that(doubt))
 
     def distinct(self) -> list[Fish]:
         table = self.data.table

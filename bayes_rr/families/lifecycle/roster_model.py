@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from bayes_rr.data.text import read_text
+from bayes_rr.data.tables.text import read_text
 from bayes_rr.errors import InputError, suggest
 from bayes_rr.families.lifecycle import design as d
 from bayes_rr.families.lifecycle.design import Design, name

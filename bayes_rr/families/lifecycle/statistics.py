@@ -1,4 +1,4 @@
-"""ROSTER's data summary and sufficient statistics."""
+"""ROSTER's data summary, sufficient statistics and default pins."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -9,6 +9,7 @@ from bayes_rr.families.lifecycle import codes
 from bayes_rr.families.lifecycle import design as d
 from bayes_rr.families.lifecycle.codes import UNSEEN, Fish
 from bayes_rr.families.lifecycle.design import Design
+from bayes_rr.modelling.problem import Problem
 
 _STATISTICS = ("a", "b", "d", "h", "g")
 
@@ -26,10 +27,10 @@ def totals(fish: Fish) -> dict[str, bool]:
     }
 
 
-def sufficient_statistics(design: Design, counts: Iterable[tuple[Fish, int]]) -> pd.DataFrame:
+def sufficient_statistics(design: Design, counts: Iterable[tuple[str, int]]) -> pd.DataFrame:
     found: Counter[tuple[tuple[int, str, int], str]] = Counter()
-    for fish, count in counts:
-        for key in _contributions(design, fish):
+    for history, count in counts:
+        for key in _contributions(design, design.fish(history)):
             found[key] += count
     sites = [d.RELEASE, *design.juvenile, *design.adult]
     rows = [
@@ -63,3 +64,19 @@ def _contributions(design: Design, fish: Fish) -> Iterable[tuple[tuple[int, str,
             yield place, "b"
             if not is_adult and not history[position + 1 : n_juvenile + 1].strip(UNSEEN):
                 yield (*place[:2], fish.age or 0), "b"
+
+
+def roster_pins(design: Design, problem: Problem) -> dict[str, float]:
+    """What ROSTER fixes because no fish met it."""
+    spec, met = problem.specification, set()
+    for fish in map(design.fish, problem.observations.table["history"].unique()):
+        site = None if fish.transported_at is None else design.juvenile[fish.transported_at]
+        group = d.transport_group(site) if site else d.IN_RIVER
+        met.add(d.name("R", site, fish.age))
+        met |= {
+            design.adult_quantity("c", at, fish.age or 0, group).name for at, c in enumerate(fish.adult) if c.islower()
+        }
+    met = {spec.leader[key] for key in met if key in spec.leader}
+    values = {"R": 1.0, "c_adult": 0.0}
+    unmet = [key for key in spec.free if key not in met and spec.parameters[key].family in values]
+    return {key: values[spec.parameters[key].family] for key in unmet}

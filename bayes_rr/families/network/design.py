@@ -8,8 +8,7 @@ from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
-from bayes_rr.api.options import name_list
-from bayes_rr.errors import InputError, require_choice, suggest
+from bayes_rr.errors import InputError, name_list, require_choice, suggest
 
 MAX_SITES = 1_000
 MAX_REACHES = 5_000

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bayes_rr.data.cells import one_spelling
-from bayes_rr.data.sheets import Sheet, Source, open_sheet
-from bayes_rr.data.tables import read_table
+from bayes_rr.data.tables.cells import one_spelling
+from bayes_rr.data.tables.sheets import Sheet, Source, open_sheet
+from bayes_rr.data.tables.table import read_table
 from bayes_rr.errors import InputError
 
 # Release, segment, fork, confluence, gate, gated end and open (un-gated) end.

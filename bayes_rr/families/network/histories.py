@@ -8,10 +8,10 @@ from typing import NamedTuple
 import pandas as pd
 
 from bayes_rr.data.histories import Histories
-from bayes_rr.errors import suggest
+from bayes_rr.errors import Caution, suggest
 from bayes_rr.families.network.design import LINES, REMOVED, Design, Reach
 from bayes_rr.families.network.multistate import Grid
-from bayes_rr.inference.observations import HistoryError, convert_histories
+from bayes_rr.modelling.observations import HistoryError, convert_histories
 
 BOTH_LINES = "".join(LINES)
 RULES = {
@@ -153,8 +153,10 @@ def _changes(passages: Mapping[str, Passage], fish: Mapping[str, int], rule: str
     crossed = sum(fish[raw] for raw, passage in passages.items() if passage.crossed)
     if crossed > _MANY_CROSSINGS * sum(fish.values()):
         notes.append(
-            f"Caution: {crossed:,} fish were seen on two branches that the design does not join, and each keeps only "
-            "one. If an edge is missing, the estimates are wrong. Look at `doubled_back`."
+            Caution.that(
+                f"{crossed:,} fish were seen on two branches that the design does not join, and each keeps only "
+                "one. If an edge is missing, the estimates are wrong. Look at `doubled_back`."
+            )
         )
     if repeated := sum(fish[raw] for raw, passage in passages.items() if passage.repeated):
         notes.append(f"{repeated:,} fish were detected at one site several times running, which counts as once.")

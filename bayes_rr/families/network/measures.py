@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rr.errors import InputError, require_choice
+from bayes_rr.errors import InputError, require_choice, require_table
 from bayes_rr.families.network.design import LINES, Design, Fork, Reach
-from bayes_rr.inference.specification import require_table
-from bayes_rr.inference.structure import Meaning, Quantity, Values
+from bayes_rr.modelling.structure import Meaning, Quantity, Values
 
 MOST_SOURCES = 8  # beyond this many releases, survival from each to every site would swamp a summary
 _MEANINGS = {

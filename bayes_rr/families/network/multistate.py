@@ -7,10 +7,11 @@ from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
-from bayes_rr.api.options import name_list
-from bayes_rr.errors import InputError, require_choice, require_whole_number
+import pandas as pd
+
+from bayes_rr.errors import InputError, name_list, require_choice, require_whole_number
 from bayes_rr.families.network.design import MAX_SITES, Design, Place, make_design
-from bayes_rr.inference.observations import HistoryError
+from bayes_rr.modelling.observations import HistoryError
 
 UNSEEN, NOT_SURVEYED = "0", "."
 
@@ -93,3 +94,10 @@ def state_list(given: Any) -> list[str]:
 
 def site_name(state: str, occasion: int) -> str:
     return f"{state}_{occasion}" if state.isdigit() else f"{state}{occasion}"
+
+
+def with_empty_starts(absent: Any, states: Any, routes: pd.Series) -> list[str]:
+    """`absent`, and the states in which no fish was released on the first occasion: nothing else leads to them."""
+    starts = set(routes.str[:1])
+    empty = [site_name(state, 1) for state in state_list(states) if state not in starts]
+    return list(dict.fromkeys([*name_list("absent", absent), *empty]))

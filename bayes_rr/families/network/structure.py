@@ -4,11 +4,11 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from bayes_rr.engine.graph import Graph, GraphBuilder, Not
-from bayes_rr.families.labels import removed_at, returned_at
+from bayes_rr.families.handling import add_removal, removed_at
 from bayes_rr.families.network.design import LINES, Design
 from bayes_rr.families.network.histories import BOTH_LINES, Visit
 from bayes_rr.families.network.measures import Measures
-from bayes_rr.inference.structure import Meaning, Parameter, Simplex, Structure
+from bayes_rr.modelling.structure import Meaning, Parameter, Simplex, Structure
 
 PARAMETER_MEANINGS = {
     "phi": Meaning("probability", "taking the route from one site to the next gate, and surviving it"),
@@ -66,7 +66,9 @@ def _graph(design: Design, censoring: Collection[str]) -> Graph:
             builder.edge(site, builder.node(f"{gate} arriving", site=gate), design.parameter(site, gate))
     for gate in design.gates:
         if not design.hides_detection(gate):
-            _detect(builder, gate, _handle(builder, gate) if gate in censoring else gate, gate in design.dual_arrays)
+            _detect(
+                builder, gate, add_removal(builder, gate) if gate in censoring else gate, gate in design.dual_arrays
+            )
     return builder.build()
 
 
@@ -80,10 +82,3 @@ def _detect(builder: GraphBuilder, gate: str, seen: str, is_dual: bool) -> None:
     for lines in (BOTH_LINES, *LINES, ""):
         factors = [name if line in lines else Not(name) for line, name in detection.items()]
         builder.edge(arriving, seen if lines else gate, *factors, label=Visit(gate, lines).label if lines else None)
-
-
-def _handle(builder: GraphBuilder, gate: str) -> str:
-    in_hand = builder.node(f"{gate} in hand", lossless=True, site=gate)
-    builder.edge(in_hand, gate, Not(f"c[{gate}]"), label=returned_at(gate))
-    builder.edge(in_hand, builder.node(f"{gate} removed", site=gate), f"c[{gate}]", label=removed_at(gate))
-    return in_hand

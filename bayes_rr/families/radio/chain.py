@@ -6,7 +6,7 @@ from typing import NamedTuple
 from bayes_rr.engine.graph import Factor, Graph, GraphBuilder, Not
 from bayes_rr.families.radio.river import CENSORED, FALLBACK, RELEASE, START, River, Site
 from bayes_rr.families.radio.variants import FALLEN, NO_MEMORY
-from bayes_rr.inference.structure import Quantity
+from bayes_rr.modelling.structure import Quantity
 
 RETURNED = "returned"
 # At the release, the chance of fallback and the transition are identified only as their products.

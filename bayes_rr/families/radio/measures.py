@@ -10,7 +10,7 @@ import numpy as np
 from bayes_rr.engine.graph import product
 from bayes_rr.families.radio.chain import ORIGIN, Move, Node, detection, removal
 from bayes_rr.families.radio.river import START, River, Site
-from bayes_rr.inference.structure import Meaning, Quantity, Values
+from bayes_rr.modelling.structure import Meaning, Quantity, Values
 
 MEANINGS = {
     "S_sys": Meaning("probability", "system survival: from the release to the top of the last dam"),

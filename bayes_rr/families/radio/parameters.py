@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from bayes_rr.families.radio.chain import Move, at_trap
 from bayes_rr.families.radio.river import BASE, CENSORED, START, River, Site
-from bayes_rr.inference.structure import Centre, Meaning, Parameter, Quantity, Simplex
+from bayes_rr.modelling.structure import Centre, Meaning, Parameter, Quantity, Simplex
 
 MEANINGS = {
     "Phi": Meaning("probability", "moving from the release to a site without falling back"),

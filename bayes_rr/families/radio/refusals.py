@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 from bayes_rr.families.radio.river import CENSORED, FALLBACK, START, TRAP, River, Site, is_used, site_of
 from bayes_rr.families.radio.simplification import ORDERS, REASONS, simplify_history
-from bayes_rr.inference.observations import HistoryError
+from bayes_rr.modelling.observations import HistoryError
 
 
 def require_possible(history: str, labels: Sequence[str], river: River, traps: Collection[Site]) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from bayes_rr.errors import InputError
 from bayes_rr.families.radio.variants import Variant
-from bayes_rr.inference.observations import HistoryError
+from bayes_rr.modelling.observations import HistoryError
 
 MAX_DAMS = 99
 RELEASE, FALLBACK, CENSORED = "R", "FB", "C"

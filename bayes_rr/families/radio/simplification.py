@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from bayes_rr.data.histories import Histories
+from bayes_rr.errors import Caution
 from bayes_rr.families.radio.river import (
     BASE,
     CENSORED,
@@ -19,7 +20,7 @@ from bayes_rr.families.radio.river import (
     site_of,
     split_history,
 )
-from bayes_rr.inference.observations import HistoryError, convert_histories
+from bayes_rr.modelling.observations import HistoryError, convert_histories
 
 ORDERS = ("visits_first", "fallback_first")
 # Each reason for removing a label: its column in the account, and the words for it.
@@ -75,7 +76,9 @@ def simplify_all(data: Histories, river: River, order: str) -> tuple[Histories, 
             notes.append(f"Simplification removed {words} from the histories of {fish:,} fish.")
     removals = account["count"][account["trap"].str.contains(CENSORED)].sum()
     if removals and not river.variant.censoring:
-        notes.append(f"Caution: {removals:,} fish were removed at traps, and count as lost. Model 6 allows for that.")
+        notes.append(
+            Caution.that(f"{removals:,} fish were removed at traps, and count as lost. Model 6 allows for that.")
+        )
     return replace(data, table=data.table.assign(history=account["simplified"])), account, notes
 
 

@@ -1,10 +1,9 @@
 """Plots with a row for each quantity."""
 
 import math
-import warnings
 from collections.abc import Collection, Sequence
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,16 +12,14 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from bayes_rr.errors import BayesRRWarning, InputError
+from bayes_rr.errors import InputError
 from bayes_rr.report import estimates as e
 from bayes_rr.report.plots import marks
 from bayes_rr.report.plots.canvas import BLUE, GREY, ORANGE, Canvas, Panel, shortened, text_width
 from bayes_rr.report.plots.marks import Series
-
-if TYPE_CHECKING:
-    from bayes_rr.api.result import Result
-
-type Quantities = str | Sequence[str] | None
+from bayes_rr.results.draws import PosteriorEstimates
+from bayes_rr.results.estimates import Estimates, Names
+from bayes_rr.results.maxima import MaximumEstimates
 
 TRANSPORT_FAMILIES = ("TC", "R_sys", "R_i", "D_sys", "D_i")
 MOST_ROWS = 400
@@ -32,14 +29,12 @@ _AXIS_NAMES = {"probability": "Probability", "ratio": "Ratio (log scale)", "real
 _PRIOR_DRAWS = 4000
 
 
-def plot_estimates(
-    fit: "Result", canvas: Canvas, level: float, quantities: Quantities = None, group: Any = None
-) -> Figure:
+def plot_estimates(fit: Estimates, canvas: Canvas, level: float, quantities: Names = None, group: Any = None) -> Figure:
     table = _chosen(fit, quantities, group, level)
     return _forest(canvas, [Series(table)], "Estimates", marks.caption(fit, level, group))
 
 
-def plot_transport(fit: "Result", canvas: Canvas, level: float, group: Any = None) -> Figure:
+def plot_transport(fit: Estimates, canvas: Canvas, level: float, group: Any = None) -> Figure:
     families = [family for family in TRANSPORT_FAMILIES if family in e.families_of(fit)]
     table = _chosen(fit, families, group, level)
     ratio = "T/C" if "TC" in families else "T/I"
@@ -52,19 +47,19 @@ def plot_transport(fit: "Result", canvas: Canvas, level: float, group: Any = Non
     return _forest(canvas, [Series(table)], "Effects of transport", marks.caption(fit, level, group))
 
 
-def plot_fates(fit: "Result", canvas: Canvas, level: float, group: Any = None) -> Figure:
+def plot_fates(fit: Estimates, canvas: Canvas, level: float, group: Any = None) -> Figure:
     return _shares(fit, canvas, level, group, "fate", "Final fates")
 
 
-def plot_losses(fit: "Result", canvas: Canvas, level: float, group: Any = None) -> Figure:
+def plot_losses(fit: Estimates, canvas: Canvas, level: float, group: Any = None) -> Figure:
     return _shares(fit, canvas, level, group, "loss", "Where fish are lost")
 
 
-def plot_arrivals(fit: "Result", canvas: Canvas, level: float, group: Any = None) -> Figure:
+def plot_arrivals(fit: Estimates, canvas: Canvas, level: float, group: Any = None) -> Figure:
     return _shares(fit, canvas, level, group, "S_cum", "Fish that reach each gate alive, by any route")
 
 
-def _shares(fit: "Result", canvas: Canvas, level: float, group: Any, family: str, title: str) -> Figure:
+def _shares(fit: Estimates, canvas: Canvas, level: float, group: Any, family: str, title: str) -> Figure:
     table = _chosen(fit, family, group, level)
     table = table.assign(
         row=[e.place(fit, labels) for labels in table["labels"]], axis="Share of the fish released", small=False
@@ -73,11 +68,11 @@ def _shares(fit: "Result", canvas: Canvas, level: float, group: Any, family: str
 
 
 def plot_validation(
-    fit: "Result", canvas: Canvas, level: float, quantities: Quantities = None, group: Any = None, mle: Any = None
+    fit: PosteriorEstimates, canvas: Canvas, level: float, quantities: Names = None, group: Any = None, mle: Any = None
 ) -> Figure:
     mle, table = _maximum_likelihood(fit, mle), _chosen(fit, quantities, group, level)
     keys = ["quantity", "group"]
-    shared = table.reset_index(names="own").merge(mle._quantities.index.reset_index(names="theirs"), on=keys)
+    shared = table.reset_index(names="own").merge(mle.quantities.index.reset_index(names="theirs"), on=keys)
     if shared.empty:
         raise InputError("Maximum likelihood has none of these quantities. Name measures or parameters.")
     table, theirs = table.loc[shared["own"]], e.estimates(mle, shared["theirs"].to_numpy(), level)
@@ -86,29 +81,31 @@ def plot_validation(
     return _forest(canvas, both, "Posterior against maximum likelihood", subtitle)
 
 
-def plot_priors(fit: Any, canvas: Canvas, level: float, quantities: Quantities = None, group: Any = None) -> Figure:
+def plot_priors(
+    fit: PosteriorEstimates, canvas: Canvas, level: float, quantities: Names = None, group: Any = None
+) -> Figure:
     table = _chosen(fit, quantities, group, level).assign(small=False)
-    table = table[fit._varies[table.index]]
+    table = table[fit.varies[table.index]]
     if table.empty:
         raise InputError("These quantities are fixed or undefined, so they have no prior. Name others.")
     rng = np.random.default_rng(0)
     prior = np.vstack(
         [
-            fit._quantities(rng.normal(size=(500, fit._latent.shape[1])))[:, table.index]
+            fit.quantities(rng.normal(size=(500, fit.latent.shape[1])))[:, table.index]
             for _ in range(_PRIOR_DRAWS // 500)
         ]
     )
     table = table.assign(at=range(len(table)))
-    table["row"] += table["caveat"].map(lambda caveat: " *" if caveat else "")
+    table["row"] += table["flag"].map(lambda flag: " *" if flag else "")
     legend = {"prior": Patch(color=GREY, alpha=0.3), "posterior": Patch(color=BLUE, alpha=0.75)}
     for ax, rows in _panels(canvas, table, legend, 1.9, numbers=False):
-        pair = (prior[:, rows["at"]], fit._values[:, rows.index])
+        pair = (prior[:, rows["at"]], fit.values[:, rows.index])
         reach = [np.nanquantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0) for draws in pair]
         marks.fit_axis(ax.xaxis, rows["scale"].iloc[0], reach, from_zero=True)
         for draws, colour, alpha in zip(pair, (GREY, BLUE), (0.3, 0.75), strict=True):
             outlines = [_outline(ax, column, row) for row, column in enumerate(draws.T)]
             ax.add_collection(PolyCollection(outlines, color=colour, alpha=alpha, linewidth=0.6), autolim=False)
-    remark = "* not estimated from these data alone" if table["caveat"].any() else ""
+    remark = "* not estimated from these data alone" if table["flag"].any() else ""
     subtitle = "; ".join(filter(None, ["Densities, each scaled to its own peak", e.scope(fit, group), remark]))
     return canvas.finish("Prior against posterior", subtitle, legend)
 
@@ -124,18 +121,19 @@ def _outline(ax: Axes, draws: np.ndarray, row: int) -> np.ndarray:
     return np.column_stack([x, row + 0.4 - 0.8 * np.pad(np.pad(heights, 1, "edge"), 1) / heights.max()])
 
 
-def _maximum_likelihood(fit: "Result", given: Any) -> Any:
+def _maximum_likelihood(fit: PosteriorEstimates, given: object) -> MaximumEstimates:
+    if given is None and fit.posterior.extended:
+        raise InputError("Maximum likelihood would ignore what was added to pymc_model. Give `mle` yourself.")
     if given is None:
-        with warnings.catch_warnings(action="ignore", category=BayesRRWarning):  # the plot marks what it lacks
-            return fit.model._without_borrowing().mle()
-    if getattr(given, "_method", None) != "mle":
+        return MaximumEstimates.of(fit.study.without_borrowing(), fit.study.options.get("mle", {}))
+    if not isinstance(given, MaximumEstimates):
         raise InputError("`mle` must be a fit from model.mle().")
-    if not given._problem.observations.table.equals(fit._problem.observations.table):
+    if not given.problem.observations.table.equals(fit.problem.observations.table):
         raise InputError("`mle` is a fit of other fish or other groups. Fit it to the same histories.")
     return given
 
 
-def _chosen(fit: "Result", quantities: Quantities, group: Any, level: float) -> pd.DataFrame:
+def _chosen(fit: Estimates, quantities: Names, group: Any, level: float) -> pd.DataFrame:
     """Estimates with the name of their `row` and `axis`. Small probabilities get an axis of their own."""
     columns = e.overall_columns(fit, e.headline_families(fit) if quantities is None else quantities, group)
     if len(columns) > MOST_ROWS:

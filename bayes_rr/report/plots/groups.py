@@ -1,7 +1,6 @@
 """Quantities by year, or by any other group."""
 
 from collections.abc import Sequence
-from statistics import NormalDist
 from textwrap import fill
 from typing import Any
 
@@ -13,37 +12,42 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from bayes_rr.analysis.pooled import forecast, shrinkage
 from bayes_rr.errors import InputError
-from bayes_rr.inference.quantities import ACROSS_GROUPS
+from bayes_rr.modelling.quantities import ACROSS_GROUPS
 from bayes_rr.report import estimates as e
 from bayes_rr.report.plots import canvas as c
 from bayes_rr.report.plots import marks
 from bayes_rr.report.plots.canvas import Canvas, Categories, Panel
 from bayes_rr.report.plots.marks import Series
+from bayes_rr.report.wording import brief
+from bayes_rr.results.draws import PosteriorEstimates
+from bayes_rr.results.estimates import Estimates
+from bayes_rr.results.flags import Flag, has
+from bayes_rr.results.maxima import wald_limits
 
 MOST_PANELS = 24
 _MANY_GROUPS = 10
-_NEW_GROUP = "forecast: new group"
 _SEPARATE = "separate (maximum likelihood)"
 _MEAN: dict[str, Any] = {"color": c.BLUE, "linestyle": "--", "linewidth": 1}
 _UNFINISHED: dict[str, Any] = {"color": c.GREY, "alpha": 0.13, "linewidth": 0}
 
 
 def plot_groups(
-    fit: Any,
+    fit: Estimates,
     canvas: Canvas,
     level: float,
     quantities: str | Sequence[str] | None = None,
     separate: bool | None = None,
     forecast: bool = False,
 ) -> Figure:
-    columns, strata = e.by_group_columns(fit, quantities), fit._problem.strata
-    if not 1 <= (count := fit._quantities.index["quantity"].iloc[columns].nunique()) <= MOST_PANELS:
+    columns, strata = e.by_group_columns(fit, quantities), fit.problem.strata
+    if not 1 <= (count := fit.quantities.index["quantity"].iloc[columns].nunique()) <= MOST_PANELS:
         raise InputError(f"Name from 1 to {MOST_PANELS} quantities that have a value in each group; got {count}.")
     table = e.estimates(fit, columns, level)
     means = table[table["group"] == ACROSS_GROUPS]
     series, groups = _series(fit, table.drop(means.index), level, separate, forecast)
-    unfinished = list(e.unfinished_groups(fit))
+    unfinished = list(fit.study.outstanding)
     legend = marks.legend_for(series)
     legend |= {"mean of the groups": Line2D([], [], **_MEAN)} if (means["standing"] == e.ESTIMATED).any() else {}
     legend |= {"adults still at sea": Patch(**_UNFINISHED)} if unfinished else {}
@@ -60,7 +64,7 @@ def plot_groups(
         for place in places[unfinished]:
             ax.axvspan(place - 0.5, place + 0.5, **_UNFINISHED)
         _draw(ax, [s._replace(table=s.table[s.table["quantity"] == mean.quantity]) for s in series], mean, places)
-        meaning = fit._problem.structure.meanings[mean.family].text
+        meaning = fit.problem.structure.meanings[mean.family].text
         title = fill(meaning[:1].upper() + meaning[1:], 100 // n_columns - 6, max_lines=n_columns, placeholder="…")
         ax.set(xlabel=", ".join(strata.labels), ylabel=c.shortened(mean.quantity, 18))
         ax.set_title(title, loc="left", fontsize="small", y=1.0)
@@ -68,10 +72,10 @@ def plot_groups(
 
 
 def _series(
-    fit: Any, own: pd.DataFrame, level: float, separate: bool | None, forecast: bool
+    fit: Estimates, own: pd.DataFrame, level: float, separate: bool | None, forecast: bool
 ) -> tuple[list[Series], list[str]]:
     """What to draw, and the names of the groups."""
-    problem = fit._problem
+    problem = fit.problem
     if (separate or forecast) and not e.is_posterior(fit):
         raise InputError("`separate` and `forecast` need a posterior. Use model.sample().")
     if separate is None:
@@ -79,9 +83,9 @@ def _series(
     groups = list(map(problem.strata.label, problem.strata.groups))
     size = 4.5 if len(groups) > _MANY_GROUPS else 5.5
     series = [Series(own, "pooled" if separate else "", size=size)]
-    if separate:
+    if separate and isinstance(fit, PosteriorEstimates):
         series.append(Series(_separate(fit, own, level), _SEPARATE, c.YELLOW, "D", size - 1))
-    if forecast:
+    if forecast and isinstance(fit, PosteriorEstimates):
         coming, label = _forecast(fit, own, level)
         return [*series, Series(coming, "forecast", c.GREEN, "^")], [*groups, label]
     return series, groups
@@ -112,29 +116,23 @@ def _draw(ax: Axes, series: Sequence[Series], mean: Any, places: np.ndarray) -> 
         marks.draw(ax.yaxis, each, places[each.table["group"]] + shift)
     own = series[0].table
     if (own["standing"] == e.MISSING).all():
-        ax.text(0.5, 0.5, own["caveat"].iloc[0], ha="center", color=c.GREY, style="italic", transform=ax.transAxes)
+        ax.text(0.5, 0.5, brief(own["flag"].iloc[0]), ha="center", color=c.GREY, style="italic", transform=ax.transAxes)
         ax.set_yticks([])
     else:
         marks.say_missing(ax.yaxis, own, places[own["group"]])
 
 
-def _separate(fit: Any, pooled: pd.DataFrame, level: float) -> pd.DataFrame:
-    """Each group fitted alone, with Wald intervals on the log scale for ratios and the logit scale for the rest."""
-    alone = fit.shrinkage(list(pooled["quantity"].unique()))
-    value, sd = alone["separate"].to_numpy(), alone["separate_sd"].to_numpy()
-    reach = np.outer([-1, 1], sd) * NormalDist().inv_cdf((1 + level) / 2)
-    with np.errstate(all="ignore"):
-        by_logit = 1 / (1 + (1 / value - 1) * np.exp(-reach / (value * (1 - value))))
-        scales = [(pooled["scale"] == scale).to_numpy() for scale in ("probability", "ratio")]
-        lower, upper = np.select(scales, [by_logit, value * np.exp(reach / value)], value + reach)
-    notes = alone["note"].str.removeprefix("alone, ").to_numpy()
-    return e.with_standing(pooled.assign(estimate=value, sd=sd, lower=lower, upper=upper, note=notes))
+def _separate(fit: PosteriorEstimates, pooled: pd.DataFrame, level: float) -> pd.DataFrame:
+    """Each group fitted alone, with Wald intervals."""
+    alone = shrinkage(fit, list(pooled["quantity"].unique())).table
+    value, sd, flag = (alone[name].to_numpy() for name in ("separate", "separate_sd", "flag"))
+    lower, upper = wald_limits(value, sd, pooled["scale"].to_numpy(), level, True).T
+    return e.with_standing(pooled.assign(estimate=value, sd=sd, lower=lower, upper=upper, flag=flag))
 
 
-def _forecast(fit: Any, pooled: pd.DataFrame, level: float) -> tuple[pd.DataFrame, str]:
+def _forecast(fit: PosteriorEstimates, pooled: pd.DataFrame, level: float) -> tuple[pd.DataFrame, str]:
     """The next group's rows, and its name."""
-    strata, table = fit._problem.strata, fit.forecast(list(pooled["quantity"].unique()), level=level)
-    table = table[table["note"].str.startswith(_NEW_GROUP)].reset_index()
-    label = strata.label(table[list(strata.labels)].to_dict("records")[0])
-    notes = table["note"].str.removeprefix(_NEW_GROUP).str.removeprefix("; ")
-    return e.with_standing(table.assign(note=notes, group=len(strata.groups))), label
+    strata, index, table = forecast(fit, list(pooled["quantity"].unique()), None, None, level, None)
+    table = table.assign(quantity=index["quantity"].to_numpy())[has(table["flag"], Flag.NEW_GROUP)]
+    table = table.assign(flag=table["flag"] - int(Flag.NEW_GROUP), group=len(strata.groups) - 1)
+    return e.with_standing(table), strata.label(strata.groups[-1])

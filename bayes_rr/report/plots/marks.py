@@ -1,7 +1,7 @@
 """Points with intervals, drawn so that what the data do not support cannot pass for an estimate."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,9 +10,8 @@ from matplotlib.lines import Line2D
 
 from bayes_rr.report.estimates import GIVEN, MISSING, WEAK, is_posterior, scope
 from bayes_rr.report.plots.canvas import BLUE, GREY, set_scale
-
-if TYPE_CHECKING:
-    from bayes_rr.api.result import Result
+from bayes_rr.report.wording import brief
+from bayes_rr.results.estimates import Estimates
 
 
 class Series(NamedTuple):
@@ -36,10 +35,8 @@ def legend_for(all_series: Sequence[Series]) -> dict[str, Any]:
     keys = {series.label: _style(series, "") for series in all_series if series.label}
     for series in all_series:
         caveats = series.table[series.table["standing"].isin([WEAK, GIVEN])]
-        for caveat, standing in zip(caveats["caveat"], caveats["standing"], strict=True):
-            keys[caveat.replace("not identified by this group's data", "borrowed from other groups")] = _style(
-                series._replace(colour=GREY, marker="o"), standing
-            )
+        for flag, standing in zip(caveats["flag"], caveats["standing"], strict=True):
+            keys[brief(flag, in_plots=True)] = _style(series._replace(colour=GREY, marker="o"), standing)
     return {label: Line2D([], [], **style) for label, style in keys.items()}
 
 
@@ -70,8 +67,8 @@ def draw(axis: Axis, series: Series, positions: np.ndarray) -> None:
 def say_missing(axis: Axis, table: pd.DataFrame, positions: np.ndarray, colour: str = GREY) -> None:
     ax, missing = axis.axes, (table["standing"] == MISSING).to_numpy()
     style: dict[str, Any] = {"color": colour, "fontsize": "small", "style": "italic"}
-    for at, caveat in zip(positions[missing], table["caveat"][missing], strict=True):
-        text = caveat.removesuffix(" by the data").removesuffix(" here")
+    for at, flag in zip(positions[missing], table["flag"][missing], strict=True):
+        text = brief(flag, in_plots=True)
         if axis is ax.xaxis:
             ax.text(0.02, at, text, va="center", transform=ax.get_yaxis_transform(), **style)
         else:
@@ -104,6 +101,6 @@ def offsets(count: int, most: float = 0.22) -> np.ndarray:
     return (np.arange(count) - (count - 1) / 2) * min(most, 0.75 / count)
 
 
-def caption(fit: "Result", level: float, group: Any = None, *, overall: bool = True) -> str:
+def caption(fit: Estimates, level: float, group: Any = None, *, overall: bool = True) -> str:
     points = "Posterior means" if is_posterior(fit) else "Maximum-likelihood estimates"
     return "; ".join(filter(None, [f"{points} with {100 * level:g}% intervals", scope(fit, group) if overall else ""]))

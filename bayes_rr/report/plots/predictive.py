@@ -1,7 +1,7 @@
 """Plots of the predictive checks: observed against expected counts."""
 
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,11 +14,10 @@ from matplotlib.ticker import MaxNLocator
 from bayes_rr.checks.counts import COLUMNS
 from bayes_rr.checks.histories import OTHERS
 from bayes_rr.checks.result import WARN_BELOW, Check, Checks
+from bayes_rr.checks.suite import run_checks
 from bayes_rr.errors import InputError
 from bayes_rr.report.plots.canvas import BLUE, GREY, ORANGE, Canvas, Panel, shortened, text_width
-
-if TYPE_CHECKING:
-    from bayes_rr.api.result import Result
+from bayes_rr.results.estimates import Estimates
 
 TITLES = {"m_array": "Where fish were next seen", "totals": "Fish seen at each site", "histories": "Whole histories"}
 _MOST_ROWS, _MOST_NAMED = 36, 3
@@ -28,7 +27,7 @@ _USUAL: dict[str, Any] = {"color": BLUE, "marker": "o", "markersize": 4, "linest
 _ODD: dict[str, Any] = {"color": ORANGE, "marker": "D", "markersize": 5, "linestyle": "none"}
 
 
-def plot_residuals(fit: "Result", canvas: Canvas, checks: Checks | None = None) -> Figure:
+def plot_residuals(fit: Estimates, canvas: Canvas, checks: Checks | None = None) -> Figure:
     found = _results(fit, checks, list(TITLES))
     legend = {
         "a count": Line2D([], [], **_USUAL),
@@ -76,7 +75,7 @@ def _residuals(ax: Axes, check: Check) -> None:
             named.append(row["y"])
 
 
-def plot_counts(name: str, fit: "Result", canvas: Canvas, checks: Checks | None = None) -> Figure:
+def plot_counts(name: str, fit: Estimates, canvas: Canvas, checks: Checks | None = None) -> Figure:
     """On the scale of square roots, chance moves large and small counts about equally."""
     (check,) = _results(fit, checks, [name])
     table = check.table.loc[check.table["residual"].abs().nlargest(_MOST_ROWS).index.sort_values()]
@@ -107,8 +106,8 @@ def plot_counts(name: str, fit: "Result", canvas: Canvas, checks: Checks | None 
     return canvas.finish(TITLES[name], f"Observed against expected; verdict: {check.verdict}{part}", legend)
 
 
-def _results(fit: "Result", given: Checks | None, names: list[str]) -> list[Check]:
-    checks = require_checks(fit.check(checks=names) if given is None else given)
+def _results(fit: Estimates, given: Checks | None, names: list[str]) -> list[Check]:
+    checks = require_checks(run_checks(fit, {}, names, 0) if given is None else given)
     found = [checks[name] for name in names if name in checks]
     if usable := [check for check in found if not check.table.empty]:
         return usable

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,7 @@ from bayes_rr.report.plots import canvas as c
 from bayes_rr.report.plots import forest, marks
 from bayes_rr.report.plots.canvas import Canvas, Categories, Panel
 from bayes_rr.report.plots.marks import Series
-
-if TYPE_CHECKING:
-    from bayes_rr.api.result import Result
+from bayes_rr.results.estimates import Estimates
 
 _SURVIVAL_LABELS = {
     "lifecycle": ("in the reach that ends at the site", "cumulative, from the release"),
@@ -26,12 +24,12 @@ _SURVIVAL_LABELS = {
 _STYLES = tuple(zip((c.BLUE, c.ORANGE, c.GREEN, c.PINK, c.YELLOW, c.SKY), "oD^vPX", strict=True))
 
 
-def plot_survival(fit: "Result", canvas: Canvas, level: float, group: Any = None) -> Figure:
-    if fit.model._family == "network":  # its gates are not in a line
+def plot_survival(fit: Estimates, canvas: Canvas, level: float, group: Any = None) -> Figure:
+    if fit.study.family.name == "network":  # its gates are not in a line
         return forest.plot_arrivals(fit, canvas, level, group)
     cumulative = e.estimates(fit, e.overall_columns(fit, "S_cum", group), level)
     sites = [e.place(fit, labels[:1]) for labels in cumulative["labels"]]
-    in_reach, from_start = _SURVIVAL_LABELS.get(fit.model._family, _SURVIVAL_LABELS["lifecycle"])
+    in_reach, from_start = _SURVIVAL_LABELS.get(fit.study.family.name, _SURVIVAL_LABELS["lifecycle"])
     series = [Series(_by_reach(fit, level, group), in_reach, c.ORANGE, "D"), Series(cumulative, from_start)]
     ax, legend = _side_by_side(canvas, series, Categories(sites), "Site", "Survival", at_least=1.0)
     known = cumulative["estimate"].where(cumulative["standing"] != e.WEAK)
@@ -39,15 +37,15 @@ def plot_survival(fit: "Result", canvas: Canvas, level: float, group: Any = None
     return canvas.finish("Survival along the river", marks.caption(fit, level, group), legend)
 
 
-def _by_reach(fit: "Result", level: float, group: Any) -> pd.DataFrame:
+def _by_reach(fit: Estimates, level: float, group: Any) -> pd.DataFrame:
     if "S" in e.families_of(fit):
         return e.estimates(fit, e.overall_columns(fit, "S", group), level)
     lost = e.estimates(fit, e.overall_columns(fit, "loss_rate", group), level)
     return lost.assign(estimate=1 - lost["estimate"], lower=1 - lost["upper"], upper=1 - lost["lower"])
 
 
-def plot_ages(fit: "Result", canvas: Canvas, level: float, group: Any = None) -> Figure:
-    table = fit._quantities.index.iloc[e.overall_columns(fit, "A_j[*]", group)]
+def plot_ages(fit: Estimates, canvas: Canvas, level: float, group: Any = None) -> Figure:
+    table = fit.quantities.index.iloc[e.overall_columns(fit, "A_j[*]", group)]
     ages = list(dict.fromkeys(labels[0] for labels in table["labels"]))
     versions = table["quantity"].str.extract(r"\[\d+(?:,(C|T_[^,]*))?\]", expand=True).fillna("")[0]
     plain = ~table["version"] | (versions != "")

@@ -2,17 +2,15 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from bayes_rr.errors import InputError
 from bayes_rr.files import PathLike, write_text
+from bayes_rr.modelling.study import Study
 from bayes_rr.report.schematic.drawing import draw
 from bayes_rr.report.schematic.outline import outline_of
 from bayes_rr.report.schematic.readings import read_values
-
-if TYPE_CHECKING:
-    from bayes_rr.api.model import Model
-    from bayes_rr.api.result import Result
+from bayes_rr.results.estimates import Estimates
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,7 +32,7 @@ class Schematic:
         return "A schematic. It displays in a notebook; elsewhere, use .save('schematic.svg')."
 
 
-def schematic(model: "Model", fit: "Result | None" = None, *, group: Any = None) -> Schematic:
+def schematic(study: Study, fit: Estimates | None = None, *, group: Any = None) -> Schematic:
     """The model's sites and routes, each with its parameters and, after a fit, their estimates.
 
     Pointing at a label shows the parameter's full name, its SD and any note.
@@ -44,6 +42,6 @@ def schematic(model: "Model", fit: "Result | None" = None, *, group: Any = None)
     group : optional
         The group whose estimates are shown. By default, their means across groups.
     """
-    outline = outline_of(model._problem.structure)
-    readings, caption = read_values(model, fit, outline.names, group)
+    outline = outline_of(study.problem.structure)
+    readings, caption = read_values(study, fit, outline.names, group)
     return Schematic(draw(outline, readings, caption))

@@ -6,7 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
 from bayes_rr.engine.graph import Factor, Graph, Not
-from bayes_rr.inference.structure import Structure
+from bayes_rr.modelling.structure import Structure
 
 _ATTRIBUTES = ("site", "stage", "age", "group", "state")
 

@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayes_rr as rr
+from bayes_rr.api.model import study_of, with_histories
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rr.BayesRRWarning")
 
@@ -253,8 +254,8 @@ def test_simulated_histories_are_read_back_unchanged(seed):
         )
     )
     fish = design.simulate(values, released=3000, seed=seed)
-    model = design._with_histories(fish)
-    assert model._histories.table["history"].tolist() == fish.table["history"].tolist()
+    model = with_histories(design, fish)
+    assert study_of(model).blueprint.histories.table["history"].tolist() == fish.table["history"].tolist()
     assert np.isfinite(model.loglik(values))
 
 

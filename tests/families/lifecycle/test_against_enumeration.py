@@ -9,7 +9,8 @@ import pytest
 from scipy import stats
 
 import bayes_rr as rr
-from bayes_rr.api.known_values import weights_at
+from bayes_rr.analysis.simulation import weights_at
+from bayes_rr.api.model import study_of
 from bayes_rr.engine.likelihood import jacobian
 
 Fate = namedtuple("Fate", "history chance barged last_juvenile age last_adult")
@@ -109,8 +110,10 @@ def test_history_probabilities(seed, trawl):
     study = Study(seed, trawl)
     expected = study.histories()
     model = study.model.replace(data=pd.DataFrame({"history": list(expected)}))
-    cells = model._structure.graph.cell_probabilities(weights_at(model._problem, study.values, [0]))[0]
-    observed = model._problem.observations
+    cells = study_of(model).problem.structure.graph.cell_probabilities(
+        weights_at(study_of(model).problem, study.values, [0])
+    )[0]
+    observed = study_of(model).problem.observations
     found = {
         history: cells[path].prod() for history, path in zip(observed.table["history"], observed.paths, strict=True)
     }
@@ -127,7 +130,8 @@ def test_simulated_fish_and_the_gradient(seed, trawl):
     counts = data.table.set_index("history")["count"].reindex(list(expected), fill_value=0)
     assert stats.chisquare(counts, 1e10 * np.array(list(expected.values()))).pvalue > 0.001
 
-    likelihood = study.model.replace(data=study.model.simulate(study.values, released=500, seed=1))._problem.likelihood
+    model = study.model.replace(data=study.model.simulate(study.values, released=500, seed=1))
+    likelihood = study_of(model).problem.likelihood
     for z in study.rng.normal(size=(3, len(likelihood.inputs))):
         differences = jacobian(lambda points: likelihood.log_density(points)[0], z)
         np.testing.assert_allclose(likelihood.log_density(z)[1], differences, rtol=1e-5, atol=1e-5)

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import bayes_rr as rr
+from bayes_rr.api.model import study_of
 
 SITES = {"juvenile_sites": ["LGR", "LGO", "BON"], "adult_sites": ["BON", "LGR"]}
 FISH = {
@@ -26,7 +27,7 @@ def model(fish=FISH, **arguments):
 
 def prepared(**arguments):
     built = model(**arguments)
-    return built._histories.table.groupby("history")["count"].sum().to_dict(), " ".join(built.notes)
+    return study_of(built).blueprint.histories.table.groupby("history")["count"].sum().to_dict(), " ".join(built.notes)
 
 
 def test_every_impossible_history_is_named_with_its_row(tmp_path):

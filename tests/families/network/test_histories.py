@@ -6,12 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayes_rr as rr
+from bayes_rr.api.model import study_of
 
 FORK = [["R", "T"], ["T", "A1"], ["A1", "A2"], ["T", "B1"], ["A2", "G"], ["B1", "G"]]
 
 
 def fitted_history(history, **arguments):
-    return rr.Network(pd.DataFrame({"history": [history]}), FORK, **arguments)._histories.table["history"].item()
+    model = rr.Network(pd.DataFrame({"history": [history]}), FORK, **arguments)
+    return study_of(model).blueprint.histories.table["history"].item()
 
 
 @pytest.mark.parametrize(
@@ -44,7 +46,7 @@ def test_detection_rows_become_histories_and_doubling_back_is_reported(tmp_path)
     rows = [f"R,{tag},2024-05-{13 + day} 10:00,{gate}" for tag in paths for day, gate in enumerate(paths[tag].split())]
     (tmp_path / "reads.csv").write_text("\n".join(["release,tag,datetime,gate", *reversed(rows), "R,f5,,"]))
     model = rr.Network(tmp_path / "reads.csv", FORK)
-    kept = model._histories.table.set_index("tag")["history"].to_dict()
+    kept = study_of(model).blueprint.histories.table.set_index("tag")["history"].to_dict()
     assert kept == {"f1": "R T B1 G", "f2": "R T A1", "f3": "R B1 G", "f4": "R T A1", "f5": "R"}
     assert model.doubled_back.set_index("tag")["step"].to_dict() == {"f1": "A1 to T", "f4": "A1 to T"}
     notes = " ".join(model.notes)

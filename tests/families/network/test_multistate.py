@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 import bayes_rr as rr
+from bayes_rr.api.model import study_of, with_histories
+from bayes_rr.api.result import estimates_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rr.errors.BayesRRWarning")
 
@@ -49,7 +51,7 @@ def test_a_mark_file_with_digit_states_and_formulas(tmp_path):
 def test_a_first_state_without_a_release_is_left_out_and_stays_out():
     model = rr.Network.multistate(routes("AAB", "A0A", "0BB", "00A"))
     assert not model.parameters().index.str.contains("B1").any()
-    again = model._with_histories(rr.read_histories(routes("0BB")))
+    again = with_histories(model, rr.read_histories(routes("0BB")))
     assert again.parameters().equals(model.parameters())
 
 
@@ -85,9 +87,9 @@ def test_30_occasions_with_4_states_are_sampled():
     data = design.simulate(truth, released=1000, seed=1)
     fit = design.replace(data=data).sample(100, tune=120, chains=1, seed=1)
     draws = np.array([fit.draws(f"S_occasion[{occasion}]") for occasion in range(1, 30)])
-    assert design._structure.graph.count_histories("release") == 5**30
+    assert study_of(design).problem.structure.graph.count_histories("release") == 5**30
     assert draws.mean() == pytest.approx(0.98, abs=0.01)
-    assert fit._divergences == 0
+    assert estimates_of(fit).divergences == 0
 
 
 def test_the_skagit_routes(samples):

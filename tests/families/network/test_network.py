@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayes_rr as rr
+from bayes_rr.api.model import study_of, with_histories
 
 CHAIN = [["R", "A"], ["A", "B"], ["B", "G"]]
 FORK = [["R", "F"], ["F", "A"], ["F", "B"], ["A", "C"], ["B", "C"], ["C", "G"], ["G", "H"]]
@@ -82,7 +83,7 @@ def test_random_rivers_match_enumeration(seed):
     found = {history: model.history_probability(history, values) for history in expected}
     assert found == pytest.approx(dict(expected), rel=1e-9)
     assert sum(found.values()) == pytest.approx(1)
-    assert len(found) == model._structure.graph.count_histories("s0")
+    assert len(found) == study_of(model).problem.structure.graph.count_histories("s0")
     for name, value in model.measures(values).filter(like="S_cum").items():
         assert value == pytest.approx(passing(moves, "s0", name[6:-1], moves))
 
@@ -168,7 +169,7 @@ def test_copies_are_the_same_model(forked):
         "sd"
     ].item() == pytest.approx(fit.summary("phi[B,G]")["sd"].item())
     few = model.simulate(fit, released=3, seed=1)
-    assert model._with_histories(few).parameters().equals(model.parameters())
+    assert with_histories(model, few).parameters().equals(model.parameters())
     assert len(model.replace(data=None, design=CHAIN).parameters()) == 5
 
 
@@ -245,9 +246,11 @@ def test_a_design_of_100_gates_is_sampled():
     edges += [[f"{a}{i}", f"{b}{i + 1}"] for i in range(49) for a in "ab" for b in "ab" if a == b or i % 5 == 4]
     design = rr.Network(None, edges)
     sizes = Counter(site for site, _ in edges)
-    truth = {design._river.parameter(*edge): 0.98 / sizes[edge[0]] for edge in edges} | {"p": 0.8}
+    truth = {study_of(design).blueprint.design.river.parameter(*edge): 0.98 / sizes[edge[0]] for edge in edges} | {
+        "p": 0.8
+    }
     fit = design.replace(data=design.simulate(truth, released=1000, seed=1)).sample(250, tune=250, chains=2, seed=1)
     found = fit.summary("S_cum")
     expected = design.measures(truth)[found.index]
-    assert len(design._river.gates) == 100
+    assert len(study_of(design).blueprint.design.river.gates) == 100
     assert ((found["lower"] < expected) & (expected < found["upper"])).mean() > 0.85

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 import bayes_rr as rr
-from bayes_rr.api.known_values import weights_at
+from bayes_rr.analysis.simulation import weights_at
+from bayes_rr.api.model import study_of
 
 THESIS = json.loads((Path(__file__).parent / "thesis.json").read_text())
 CASES = [name for name, case in THESIS.items() if "design" in case]
@@ -23,7 +24,7 @@ def model_of(name):
 @pytest.mark.parametrize("name", CASES)
 def test_counts_of_parameters_cells_and_histories(name):
     model, case = model_of(name), THESIS[name]
-    graph, found = model._structure.graph, model.estimability()
+    graph, found = study_of(model).problem.structure.graph, model.estimability()
     assert (found.n_free, found.rank, found.parameters) == (case["free"], case["free"], [])
     assert len(graph.cells) == case["n_cells"]
     assert {release: graph.count_histories(release) for release in graph.releases} == case["histories"]
@@ -31,15 +32,15 @@ def test_counts_of_parameters_cells_and_histories(name):
 
 def test_the_delta_has_12675_histories_and_2017_with_its_dual_arrays_pooled():
     delta = rr.load_study("delta_2011").replace(data=None, mle=None)
-    assert delta._structure.graph.count_histories("A1") == 12_675
-    assert delta.replace(dual_arrays=[])._structure.graph.count_histories("A1") == 2_017
+    assert study_of(delta).problem.structure.graph.count_histories("A1") == 12_675
+    assert study_of(delta.replace(dual_arrays=[])).problem.structure.graph.count_histories("A1") == 2_017
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if "values" in THESIS[name]])
 def test_the_test_vector(name):
     model, case = model_of(name), THESIS[name]
-    graph = model._structure.graph
-    cells = graph.cell_probabilities(weights_at(model._problem, case["values"], [0]))[0]
+    graph = study_of(model).problem.structure.graph
+    cells = graph.cell_probabilities(weights_at(study_of(model).problem, case["values"], [0]))[0]
     found = {(cell.row, cell.label or "none"): value for cell, value in zip(graph.cells, cells, strict=True)}
     expected = {(row, label): value for row, labels in case["cells"].items() for label, value in labels.items()}
     assert found == pytest.approx(expected, rel=1e-9)
@@ -98,7 +99,7 @@ def test_the_suckers_admissible(study, pinned):
 @pytest.mark.parametrize("study", [*SUCKERS, "mcnary_2012"])
 def test_the_printed_estimates_and_standard_errors(study):
     model = rr.load_study(study)
-    printed = model._about.published.set_index("quantity")
+    printed = study_of(model).about.published.set_index("quantity")
     found = model.mle().summary(list(printed.index))
     assert model.data.constructed
     np.testing.assert_allclose(found[["estimate", "sd"]], printed[["published", "published_se"]], atol=5.01e-4)

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import bayes_rr as rr
+from bayes_rr.api.model import with_histories
 
 
 def table(*histories):
@@ -112,7 +113,7 @@ def test_a_simplified_model_is_copied_saved_and_refitted_to_simulated_fish(tmp_p
     fit.save(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(rr.load_fit(tmp_path / "fit.nc").summary(), fit.summary())
     assert fit.idata.posterior["S_sys"].shape == (2, 50)
-    refitted = model._with_histories(model.simulate(fit, released=3, seed=1))
+    refitted = with_histories(model, model.simulate(fit, released=3, seed=1))
     assert refitted.parameters().equals(model.parameters())
 
 

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 import bayes_rr as rr
+from bayes_rr.api.model import study_of
+from bayes_rr.modelling.study import trace
 from tests.families.radio.enumeration import VARIANTS, courses, history_probabilities, random_values, sites_of
 
 # All receivers; single ones missing; and, with three dams, a whole dam and the last tributary.
@@ -18,9 +20,9 @@ def design_with_values(variant, dams, no_receiver, seed=0):
 
 def all_probabilities(model, values, histories):
     """`history_probability` for many histories at the cost of one."""
-    graph = model._structure.graph
+    graph = study_of(model).problem.structure.graph
     cells = graph.cell_probabilities(np.array(graph.weights(values)))
-    return np.array([cells[model._trace(history)[1]].prod() for history in histories])
+    return np.array([cells[trace(study_of(model).blueprint, history)[1]].prod() for history in histories])
 
 
 @pytest.mark.parametrize(("dams", "no_receiver"), DESIGNS)
@@ -31,7 +33,7 @@ def test_history_probabilities_match_enumeration_and_sum_to_one(variant, dams, n
     found = all_probabilities(model, values, expected)
     assert found == pytest.approx(list(expected.values()), rel=1e-10)
     assert found.sum() == pytest.approx(1, abs=1e-12)
-    assert len(expected) == model._structure.graph.count_histories("R")
+    assert len(expected) == study_of(model).problem.structure.graph.count_histories("R")
     longest = max(expected, key=len)
     assert model.history_probability(longest, values) == pytest.approx(expected[longest], rel=1e-10)
 

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 import bayes_rr as rr
+from bayes_rr.api.model import study_of
+from bayes_rr.api.result import estimates_of
 from tests.families.radio.enumeration import VARIANTS, history_probabilities
 
 REFITTED = json.loads((Path(__file__).parent / "refitted.json").read_text())
@@ -63,7 +65,7 @@ def test_published_configuration_gives_the_refitted_values(name):
 
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_print_is_reproduced_except_where_the_study_says_it_is_wrong(name):
-    printed = study(name)._about.published.set_index("quantity")
+    printed = study_of(study(name)).about.published.set_index("quantity")
     found = maximum(name).summary(list(printed.index))
     sound = printed["note"].isna()
     assert (found["estimate"] - printed["published"])[sound].abs().max() < 1e-4
@@ -109,7 +111,10 @@ def test_maximum_with_nothing_pinned_and_the_design_left_to_the_data(name, logli
 def test_unpinned_5b_has_a_valid_maximum_above_the_independent_refit():
     model = study("radio_5b").replace(mle=None)
     fit = model.mle()
-    values = {name: float(x[0, 0]) for name, x in fit._quantities.parameters(fit._maximum.x[None]).items()}
+    values = {
+        name: float(x[0, 0])
+        for name, x in estimates_of(fit).quantities.parameters(estimates_of(fit).maximum.x[None]).items()
+    }
     counts = model.data.table.set_index("history")["count"]
     chances = history_probabilities("5b", 7, ["D2B", "D3B", "D6T", "T6"], values, wanted=list(counts.index))
     assert min(chances.values()) > -1e-12
@@ -124,8 +129,8 @@ def test_nuts_converges_with_nothing_pinned_and_lies_within_one_se_of_the_mle(va
     fit, mle = posterior(name), maximum(name).summary(MEASURES)
     pinned = study(name).parameters().query("prior.str.startswith('fixed')").index.tolist()
     assert pinned == (["p[D7T]"] if variant in ("0", "1") else [])
-    assert fit._run_record()["divergences"] == 0
-    assert fit._run_record()["max_r_hat"] < 1.01
+    assert estimates_of(fit).record()["divergences"] == 0
+    assert estimates_of(fit).record()["max_r_hat"] < 1.01
     found = fit.summary(MEASURES)
     assert ((found["estimate"] - mle["estimate"]).abs() < mle["sd"]).all()
     assert (found["note"] == "").all()

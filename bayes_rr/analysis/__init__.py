@@ -1,0 +1,1 @@
+"""Questions put to a study or its estimates: forecasts, scenarios, plans and comparisons."""

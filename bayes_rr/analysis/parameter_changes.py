@@ -1,0 +1,106 @@
+"""Changes to parameter values, as scenarios and study plans state them."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from bayes_rr.engine.graph import Graph
+from bayes_rr.errors import InputError, require_table
+from bayes_rr.modelling.problem import Problem
+from bayes_rr.modelling.specification import general_first, select
+from bayes_rr.modelling.structure import Values
+
+_ROUNDING = 1e-9
+
+
+class Changes:
+    """Calling it on parameter arrays gives the changed arrays. `names` are the parameters that it touches."""
+
+    def __init__(self, problem: Problem, **given: Any) -> None:
+        self._problem, self._parameters = problem, problem.specification.parameters
+        self._fixed, self._scaled = (
+            {name: number for names, number in self._read(option, given.get(option)) for name in names}
+            for option in ("fix", "scale")
+        )
+        by_place = {
+            place: factor
+            for names, factor in self._read("reach_mortality", given.get("reach_mortality"))
+            for place in self._places("reach_mortality", names)
+        }
+        self._journeys = [([place], factor) for place, factor in by_place.items()]
+        for names, factor in self._read("total_mortality", given.get("total_mortality")):
+            self._journeys.append((self._one_after_another(self._places("total_mortality", names)), factor))
+        in_journeys = [name for places, _ in self._journeys for place in places for name in place]
+        self.names = [*self._fixed, *self._scaled, *in_journeys]
+        if twice := [name for name in self.names if self.names.count(name) > 1]:
+            raise InputError(f"{twice[0]} is changed twice. Name it once.")
+
+    def __call__(self, values: Values) -> dict[str, np.ndarray]:
+        changed = {name: np.full_like(values[name], value) for name, value in self._fixed.items()}
+        changed |= {name: values[name] * factor for name, factor in self._scaled.items()}
+        for places, factor in self._journeys:
+            survivals = [np.sum([values[name] for name in place], axis=0) for place in places]
+            with np.errstate(all="ignore"):
+                # Every reach's hazard is scaled alike, so that survival through them all reaches its target.
+                through = np.prod(survivals, axis=0)
+                target = (1 - factor * (1 - through)).clip(0)
+                power = np.where(np.abs(through - 1) < _ROUNDING, 1.0, np.log(target) / np.log(through))
+                for place, survival in zip(places, survivals, strict=True):
+                    changed |= {name: values[name] * survival ** (power - 1) for name in place}
+        return {**values, **changed}
+
+    def is_impossible(self, values: Values) -> np.ndarray:
+        """Where a chance, or the chances of leaving some node, come to more than 1. Axes are (point, group)."""
+        structure, found = self._problem.structure, []
+        sources = [edge.source for edge in structure.graph.edges]
+        _, starts = np.unique(sources, return_index=True)
+        for group, row in enumerate(self._problem.strata.groups):
+            by_point = np.stack([column[:, group] for column in values.values()], axis=1).tolist()
+            points = [dict(zip(values, point, strict=True)) for point in by_point]
+            weights = [structure.graph.weights({**point, **structure.derive(point, row, False)}) for point in points]
+            edges = structure.graph.edge_weights(np.array(weights, dtype=float))
+            leaving = np.add.reduceat(edges, np.sort(starts), axis=1)
+            found.append((leaving > 1 + _ROUNDING).any(axis=1) | (edges < -_ROUNDING).any(axis=1))
+        shares = [values[name] for name in self.names if self._parameters[name].kind != "ratio"]
+        return np.asarray(np.column_stack(found) | np.any([share > 1 + _ROUNDING for share in shares], axis=0))
+
+    def _read(self, option: str, given: Any) -> Iterator[tuple[list[str], float]]:
+        table = require_table(option, given, '{"S": 0.5}')
+        for pattern in general_first(table):
+            names, number = select(pattern, self._parameters, f"`{option}`"), table[pattern]
+            is_share = option == "fix" and any(self._parameters[name].kind != "ratio" for name in names)
+            is_number = isinstance(number, Real) and not isinstance(number, bool) and math.isfinite(number)
+            if not is_number or number < 0 or (is_share and number > 1):
+                allowed = "from 0 to 1" if is_share else "of 0 or more"
+                raise InputError(f"`{option}` gives {pattern} {number!r}. Give a number {allowed}.")
+            yield names, float(number)
+
+    def _places(self, option: str, names: Sequence[str]) -> list[tuple[str, ...]]:
+        """The sets of exits that the names make up. A place's mortality is what its exits leave over."""
+        if others := [name for name in names if self._parameters[name].kind != "survival"]:
+            raise InputError(f"`{option}` names {others[0]}, which is not a survival. Use `fix` or `scale` for it.")
+        places = [s.members for s in self._problem.specification.simplexes if set(s.members) & set(names)]
+        for place in places:
+            if not set(place) <= set(names):
+                raise InputError(f"{', '.join(place)} share one mortality. `{option}` needs one pattern for them all.")
+        return places
+
+    def _one_after_another(self, places: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
+        if len(places) > 1 and _most_on_one_route(self._problem.structure.graph, places) < len(places):
+            raise InputError(
+                f"`total_mortality` needs reaches that a fish passes one after another, but no route takes in all of "
+                f"{', '.join(place[0] for place in places[:8])}. Name fewer, or use `reach_mortality`."
+            )
+        return places
+
+
+def _most_on_one_route(graph: Graph, places: Sequence[tuple[str, ...]]) -> int:
+    place_of: Mapping[Any, int] = {name: number for number, place in enumerate(places) for name in place}
+    passed = dict.fromkeys(graph.nodes, frozenset[int]())
+    for edge in graph.edges:
+        through = passed[edge.source] | {place_of[factor] for factor in edge.factors if factor in place_of}
+        passed[edge.target] = max(passed[edge.target], through, key=len)
+    return max(map(len, passed.values()))

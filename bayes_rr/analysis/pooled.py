@@ -1,0 +1,109 @@
+"""What a fit of several groups adds: forecasts, and how far each group shrank."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rr.errors import InputError, require_level, resolve_seed
+from bayes_rr.modelling.observations import Strata
+from bayes_rr.modelling.options import plain_options
+from bayes_rr.modelling.problem import Problem
+from bayes_rr.modelling.quantities import ACROSS_GROUPS
+from bayes_rr.results.draws import PosteriorEstimates, describe_draws
+from bayes_rr.results.estimates import Names, Rows
+from bayes_rr.results.flags import Flag
+from bayes_rr.results.maxima import MaximumEstimates
+
+_NO_TERMS = dict.fromkeys(("formulas", "covariates", "priors"))
+
+
+def forecast(
+    fit: PosteriorEstimates, quantities: Names, groups: Any, covariates: Any, level: float, seed: int | None
+) -> Rows:
+    old = _grouped(fit, "A forecast")
+    new = _new_groups(old.strata, groups)
+    further = plain_options({"covariates": covariates}).get("covariates", [])
+    problem = old.changed(
+        strata=old.strata.with_groups(new[list(old.strata.rows[0])].to_dict("records")),
+        covariates=[*old.options.get("covariates", []), *further, new],
+    )
+    rng = np.random.default_rng(fit.posterior.settings.seed if seed is None else resolve_seed(seed))
+    values = problem.quantities(_extend_draws(fit, problem, rng))
+
+    kinds = dict.fromkeys(range(len(old.strata.groups), len(problem.strata.groups)), int(Flag.NEW_GROUP))
+    kinds |= dict.fromkeys(fit.study.outstanding, int(Flag.FORECAST))
+    chosen = fit.quantities.index.iloc[fit.select(quantities)]
+    names = chosen["quantity"][(chosen["role"] == "measure") | (quantities is not None)]
+    index = problem.quantities.index
+    index = index[index["quantity"].isin(names) & index["group"].isin(kinds)]
+    table = describe_draws(values.T[index.index], require_level(level)).drop(columns=["ess_bulk", "r_hat"])
+    overall = (fit.quantities.index["group"] == ACROSS_GROUPS).to_numpy()
+    unidentified = index["quantity"].isin(
+        fit.quantities.index["quantity"][overall & (fit.flags == Flag.RESTS_ON_PRIOR)]
+    )
+    caveats = np.select([table["estimate"].isna(), unidentified], [Flag.UNDEFINED, Flag.RESTS_ON_PRIOR], 0)
+    return Rows(problem.strata, index, table.assign(flag=index["group"].map(kinds).to_numpy(int) | caveats))
+
+
+def shrinkage(fit: PosteriorEstimates, quantities: Names) -> Rows:
+    problem = _grouped(fit, "Shrinkage")
+    apart = fit.study.changed(by=list(problem.strata.labels), pooling="none", **_NO_TERMS)
+    separate = MaximumEstimates.of(apart, {"overdispersion": fit.overdispersion})
+    index = fit.quantities.index.iloc[
+        fit.select(list(problem.structure.headline) if quantities is None else quantities)
+    ]
+    index = index[index["group"] != ACROSS_GROUPS]
+    alone = separate.wald.set_index([separate.quantities.index["quantity"], separate.quantities.index["group"]])
+    alone = alone.loc[list(zip(index["quantity"], index["group"], strict=True))].reset_index(drop=True)
+    pooled = describe_draws(fit.values.T[index.index], 0.95)
+    table = pd.DataFrame(
+        {
+            "separate": alone["estimate"],
+            "separate_sd": alone["sd"],
+            "pooled": pooled["estimate"],
+            "pooled_sd": pooled["sd"],
+            "mean": [fit.values[:, fit.column(name)].mean() for name in index["quantity"]],
+            "shrinkage": (1 - (pooled["sd"] / alone["sd"]) ** 2).clip(0, 1),
+            "flag": alone["flag"],
+        }
+    )
+    return Rows(problem.strata, index, table)
+
+
+def _grouped(fit: PosteriorEstimates, purpose: str) -> Problem:
+    if not fit.problem.strata.labels:
+        raise InputError(f'{purpose} needs a model of several groups. Build one with, for example, by="year".')
+    return fit.problem
+
+
+def _new_groups(strata: Strata, given: Any) -> pd.DataFrame:
+    if given is None:
+        values = [group[strata.labels[0]] for group in strata.groups]
+        given = {strata.labels[0]: max(values) + 1 if all(isinstance(value, int) for value in values) else "new"}
+    try:
+        several = isinstance(given, pd.DataFrame) or any(map(pd.api.types.is_list_like, given.values()))
+        groups = pd.DataFrame(given if several else [given])
+    except (AttributeError, ValueError):
+        raise InputError(
+            f'`groups` must be a DataFrame, or a mapping such as {{"year": 2025}}; got {given!r}.'
+        ) from None
+    if not set(strata.rows[0]) <= set(groups):
+        raise InputError(f"`groups` must give each new group's {', '.join(strata.rows[0])}; got {', '.join(groups)}.")
+    if old := set(map(strata.label, groups.to_dict("records"))) & set(map(strata.label, strata.groups)):
+        raise InputError(f"The group {min(old)} is not new. The summary has its estimates.")
+    return groups
+
+
+def _extend_draws(fit: PosteriorEstimates, problem: Problem, rng: np.random.Generator) -> np.ndarray:
+    """The fit's draws, with the effects of new groups drawn from their distribution."""
+    known = dict(zip(fit.problem.layout.inputs, fit.latent.T, strict=True))
+    effects = problem.layout.coordinates.as_latents().spreads
+    if any(name not in known and name not in effects for name in problem.layout.inputs):
+        raise InputError(
+            "These groups are fitted separately, so they say nothing of a new one. To forecast, use "
+            'pooling="partial", and (1|year) instead of year in formulas.'
+        )
+    return np.column_stack(
+        [known[name] if name in known else rng.normal(size=len(fit.latent)) for name in problem.layout.inputs]
+    )

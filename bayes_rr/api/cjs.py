@@ -1,0 +1,38 @@
+"""`CJS`: the Cormack-Jolly-Seber model of survival along one chain of sites."""
+
+from collections.abc import Sequence
+from typing import Unpack
+
+from bayes_rr.api.model import Model
+from bayes_rr.families.cjs import FAMILY
+from bayes_rr.modelling.options import Options
+from bayes_rr.modelling.study import Data
+
+
+class CJS(Model, family=FAMILY):
+    """The Cormack-Jolly-Seber model.
+
+    Without formulas, S and p differ by site, and the last of each are identified only as their product, `lambda`.
+
+    Parameters
+    ----------
+    data : Histories, DataFrame or None
+        A code for each site: 0 (not seen), 1 (seen) or 2 (seen and removed). A fish's first 1 is its release, which
+        may be at any site. None gives a design to simulate from.
+    sites : list of str, optional
+        A name for each code. If there is one name fewer, the first code is "release". By default, 1, 2, ...
+    censoring_sites : list of str, optional
+        Where detected fish can be removed. By default, where the data show it.
+    **options
+        `priors`, `fix`, `equate`, `sum_to_one`, `formulas`, `covariates`, `by`, `pooling` and `mle`.
+    """
+
+    def __init__(
+        self,
+        data: Data,
+        sites: Sequence[str] | None = None,
+        *,
+        censoring_sites: Sequence[str] | None = None,
+        **options: Unpack[Options],
+    ) -> None:
+        super().__init__(data, locals(), options)

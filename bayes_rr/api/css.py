@@ -1,0 +1,82 @@
+"""`CSS`: the Comparative Survival Study's groups, SARs and T/C."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self, Unpack
+
+from bayes_rr.analysis.simulation import weights_at
+from bayes_rr.api.model import Model
+from bayes_rr.errors import name_list, require_whole_number
+from bayes_rr.families.css.family import FAMILY, SNAKE_COLLECTORS, expected_histories
+from bayes_rr.modelling.options import Options
+from bayes_rr.modelling.study import Data
+
+
+class CSS(Model, family=FAMILY):
+    """The Comparative Survival Study's estimators: C0, T0, their SARs and T/C, in Lower Granite equivalents.
+
+    C0 is the fish that no collector dam detects, and T0 those that are transported at their first detection at one.
+
+    Parameters
+    ----------
+    data : Histories, DataFrame or None
+        A whole release from above the collector dams, in ROSTER's codes. None gives a design to simulate from.
+    juvenile_sites, adult_sites : list of str, or int
+        The detection sites in the order that fish meet them. The release is not one of them.
+    collector_sites : list of str, optional
+        The dams that define C0 and T0. By default LGR, LGO (LGS) and LMO (LMN), as far as the data have them; on
+        another river, the sites where the data show transport. Groups and SARs are counted from the first.
+    return_to : str, optional
+        The adult site where SARs end; the last by default. Detection there, or above it, is taken as certain.
+    jacks : bool
+        Whether age class 1 counts as returning. True by default.
+    transport_sites, censoring_sites : list of str, optional
+        Where these events can happen. By default, where the data show them.
+    barge_release, censor_after_transport
+        As for `LifeCycle`.
+    **options
+        `priors`, `fix`, `equate`, `sum_to_one`, `formulas`, `covariates`, `by`, `pooling` and `mle`.
+    """
+
+    def __init__(
+        self,
+        data: Data,
+        juvenile_sites: Sequence[str] | int | None = None,
+        adult_sites: Sequence[str] | int | None = None,
+        *,
+        collector_sites: Sequence[str] | None = None,
+        return_to: str | None = None,
+        jacks: bool = True,
+        transport_sites: Sequence[str] | None = None,
+        censoring_sites: Sequence[str] | None = None,
+        barge_release: str | None = None,
+        censor_after_transport: bool = False,
+        **options: Unpack[Options],
+    ) -> None:
+        super().__init__(data, locals(), options)
+
+    @classmethod
+    def from_inputs(
+        cls,
+        values: Mapping[str, Any],
+        *,
+        released: int,
+        juvenile_sites: Sequence[str] = SNAKE_COLLECTORS,
+        collector_sites: Sequence[str] | None = None,
+        **options: Unpack[Options],
+    ) -> Self:
+        """A model of the counts that stated inputs lead one to expect, rounded to whole fish.
+
+        Its `measures(values)` are the exact estimators, and `mle` and `sample` show their precision.
+
+        Parameters
+        ----------
+        values : mapping
+            `S`, `p`, `tau`, `river_return` and `barge_return`, named as in `fix`.
+        released : int
+            The size of the release.
+        """
+        sites = name_list("juvenile_sites", juvenile_sites)
+        design = cls(None, sites, sites[:1], collector_sites=collector_sites)
+        weights = weights_at(design._study.problem, values, [0])
+        expected = expected_histories(design._study.blueprint, weights, require_whole_number("released", released, 1))
+        return cls(expected, **design._study.blueprint.settled, **options)

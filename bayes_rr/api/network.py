@@ -1,0 +1,132 @@
+"""`Network`: survival, route choice and detection in any river network."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Self, Unpack
+
+import pandas as pd
+
+from bayes_rr.api.fit import Fit
+from bayes_rr.api.mle_fit import MLEFit
+from bayes_rr.api.model import Model
+from bayes_rr.data.histories import Histories
+from bayes_rr.errors import InputError, require_table
+from bayes_rr.families.network.family import FAMILY
+from bayes_rr.families.network.multistate import NOT_SURVEYED, UNSEEN, with_empty_starts
+from bayes_rr.modelling.family import NO_FISH
+from bayes_rr.modelling.options import Options
+from bayes_rr.modelling.study import Data, as_data
+
+type Sites = Sequence[str] | None
+
+
+class Network(Model, family=FAMILY):
+    """A design of releases, forks, confluences and gates, reduced to what can be estimated.
+
+    All that lies between one gate and the next is one parameter, `phi[A,B]`: taking that route and surviving it. At a
+    last gate it takes in detection too, as `lambda[A,B]`.
+
+    Parameters
+    ----------
+    data : Histories, DataFrame, path or None
+        Each history is a release and then the gates where the fish was seen, as in `R A1 G`. A dual array is written
+        `A1:a`, `A1:b` or `A1:ab`, and a removal `R A1 removed`. None gives a design to judge or to simulate from.
+    design : mapping, list, DataFrame or path, optional
+        A mapping of the arguments below, a list of edges, a `parent` and `child` table, or BRANCH's adjacency matrix.
+    releases : list of str, optional
+        By default, the one site that nothing leads to. A gate may be a release as well.
+    edges : list of pairs, DataFrame or path
+        The reaches, each from one site to the next. A site with no exit is terminal.
+    no_receiver : list of str, optional
+        Sites where no fish can be seen: forks, confluences, un-gated ends and missing arrays.
+    dual_arrays : list of str, optional
+        Gates with two independent lines, a and b, and no loss between them.
+    censoring_sites : list of str, optional
+        Where detected fish can be removed. By default, where the data show it.
+    equal_survival : list of str or True, optional
+        Forks whose arms you assume to have equal survival, which gives the route choice `psi`. True takes all that can.
+    separate_ends : list of str or True, optional
+        Last gates that keep `phi` and `p` apart, for a p that you fix, equate, or give a prior or formula.
+    measures : mapping, optional
+        Further measures by name, each a mapping of `from`, `to`, `via`, `avoid`, `given` and `route`.
+    doubling_back : {"last", "first", "refuse"}
+        The route kept by a fish that is seen on two branches. "last" by default.
+    states, occasions, absent
+        In place of `edges`, a multistate design: see `multistate`.
+    **options
+        `priors`, `fix`, `equate`, `sum_to_one`, `formulas`, `covariates`, `by`, `pooling` and `mle`.
+    """
+
+    def __init__(
+        self,
+        data: Data,
+        design: Any = None,
+        *,
+        releases: Sites = None,
+        edges: Any = None,
+        no_receiver: Sites = None,
+        dual_arrays: Sites = None,
+        censoring_sites: Sites = None,
+        equal_survival: Sites | bool = None,
+        separate_ends: Sites | bool = None,
+        measures: Mapping[str, Mapping[str, Any]] | None = None,
+        doubling_back: str | None = None,
+        states: Sites = None,
+        occasions: int | None = None,
+        absent: Sites = None,
+        **options: Unpack[Options],
+    ) -> None:
+        super().__init__(data, locals(), options)
+
+    @property
+    def doubled_back(self) -> pd.DataFrame:
+        """The rows that went against the design: the `history`, what was `kept`, the first wrong `step`."""
+        return self._study.blueprint.design.doubled_back
+
+    @classmethod
+    def multistate(cls, data: Data, states: Sites = None, occasions: int | None = None, **arguments: Any) -> Self:
+        """States by occasions, with every move between states possible.
+
+        A site is a state and an occasion, such as `B3` (or `2_3`, for the state 2). Each fish starts where it was
+        first seen, unless `releases` names one release before the first occasion.
+
+        Parameters
+        ----------
+        data : Histories, DataFrame, path or None
+            Route strings such as `AABB0A`, with a state or 0 for each occasion, or a MARK file of them.
+        states : str or list of str, optional
+            A character for each state. By default, those in the data.
+        occasions : int, optional
+            By default, the length of the histories.
+        **arguments
+            `absent` lists the sites that do not exist, and `no_receiver` those where fish pass unseen. The rest are
+            those of `Network`.
+        """
+        source = as_data(data, arguments)
+        histories = (source if isinstance(source, Histories) else NO_FISH).table["history"]
+        if len(histories) and not histories.str.contains(r"\S\S | \S\S").any():  # labels would not show the grid
+            routes = histories.str.replace(" ", "")
+            states = sorted(set("".join(routes.unique())) - {UNSEEN, NOT_SURVEYED}) if states is None else states
+            occasions = int(routes.str.len().mode().max()) if occasions is None else occasions
+            if arguments.get("releases") is None:
+                arguments["absent"] = with_empty_starts(arguments.get("absent") or [], states, routes)
+        if states is None or occasions is None:
+            raise InputError("Without route strings to show them, multistate takes both `states` and `occasions`.")
+        return cls(source, states=states, occasions=occasions, **arguments)
+
+    @staticmethod
+    def add_measures[T: (Fit, MLEFit)](fit: T, measures: Mapping[str, Mapping[str, Any]]) -> T:
+        """A copy of a network's fit with further measures, given as in the constructor. Nothing is fitted again."""
+        if not isinstance(fit, Fit | MLEFit) or not isinstance(fit.model, Network):
+            raise InputError("add_measures takes the fit of a Network, and then the measures.")
+        more = require_table("measures", measures, '{"S_total": {"from": "R", "to": "G"}}')
+        model = fit.model.replace(measures={**fit.model._study.arguments.get("measures", {}), **more})
+        model._study = replace(model._study, about=fit.model._study.about)
+        rebuild, (_, *found) = fit.__reduce__()
+        return rebuild(model, *found)
+
+    def replace(self, **changes: Any) -> Self:
+        """A new model with some arguments changed. A new `design` takes the place of all the old design's keys."""
+        return super().replace(
+            **{**dict.fromkeys(self._study.blueprint.arguments if "design" in changes else ()), **changes}
+        )

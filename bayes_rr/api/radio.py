@@ -1,0 +1,73 @@
+"""`RadioTag`: adult migration past dams and tributaries."""
+
+from collections.abc import Sequence
+from typing import Unpack
+
+import pandas as pd
+
+from bayes_rr.api.model import Model
+from bayes_rr.errors import InputError
+from bayes_rr.families.radio.family import FAMILY
+from bayes_rr.modelling.options import Options
+from bayes_rr.modelling.study import Data
+
+
+class RadioTag(Model, family=FAMILY):
+    """The adult radio-tag models of Buchanan (2005), chapter 3.
+
+    Parameters
+    ----------
+    data : Histories, DataFrame or None
+        Histories such as `R D1B D1T FB T1`: the release, then bases (`D1B`) and tops (`D1T`) of dams and tributaries
+        (`T1`). `FB` precedes the first detection as a fallback fish, and `C` follows the site of a removal. None gives
+        a design to simulate from.
+    variant : str or int
+        "0", "1", "2", "3a", "3b", "4", "5a", "5b", "5c" or "6".
+    dams : int, optional
+        The number of dams. By default, the highest in the data.
+    dam_names : list of str, optional
+        What plots call the dams, from the lowest up.
+    no_receiver : list of str, optional
+        Sites without a receiver. Transitions across them are merged. By default, those where no fish was heard.
+    simplify : bool or str
+        Whether to reduce raw histories to what the variant models; if not, others are refused. True is
+        "visits_first", as published; "fallback_first" finds fallback before it removes tributary visits.
+    censoring_sites : list of str, optional
+        In Model 6, the bases of the dams whose traps remove fish. By default, where the data show it.
+    memory_prior : str
+        "shrunk" draws the effects of fallback and of tributary visits towards none; "independent" does not.
+    loss_weight : float
+        The weight of unaccountable loss in each reach's Dirichlet prior, where each transition has 1. 1 is flat.
+    **options
+        `priors`, `fix`, `equate`, `sum_to_one`, `formulas`, `covariates`, `by`, `pooling` and `mle`.
+    """
+
+    def __init__(
+        self,
+        data: Data,
+        variant: str | int,
+        *,
+        dams: int | None = None,
+        dam_names: Sequence[str] | None = None,
+        no_receiver: Sequence[str] | None = None,
+        simplify: bool | str = False,
+        censoring_sites: Sequence[str] | None = None,
+        memory_prior: str = "shrunk",
+        loss_weight: float = 0.5,
+        **options: Unpack[Options],
+    ) -> None:
+        super().__init__(data, locals(), options)
+
+    def simplification(self) -> pd.DataFrame:
+        """What simplification did to each row of the data.
+
+        Returns
+        -------
+        DataFrame
+            Any `tag`, the `count`, the `raw` and `simplified` histories, and the labels removed for each reason:
+            `trap`, `unused`, `repeats`, `visits`, `fallback`, `above` and `marks`.
+        """
+        self._study.require_data()
+        if (account := self._study.blueprint.design.account) is None:
+            raise InputError("This model takes its histories as they are. Give simplify=True to have them simplified.")
+        return account.copy()

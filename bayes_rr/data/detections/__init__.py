@@ -1,0 +1,1 @@
+"""Raw tag reads to histories."""

@@ -1,0 +1,177 @@
+"""Detections to raw label histories, for the radio-tag and network models to simplify."""
+
+import os
+from collections.abc import Mapping, Sequence
+from fnmatch import fnmatchcase
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rr.data.detections.cohort import Cohort
+from bayes_rr.data.detections.reads import with_roles
+from bayes_rr.data.formats.recognition import DETECTION_COLUMNS
+from bayes_rr.data.histories import Histories
+from bayes_rr.data.tables.cells import one_spelling
+from bayes_rr.data.tables.sheets import Source, name_key
+from bayes_rr.data.tables.table import read_table
+from bayes_rr.errors import InputError, loose_names, name_map, suggest
+
+type Labels = bool | Source | Mapping[str, str] | Sequence[str] | Sequence[Mapping[str, str]]
+type Rule = tuple[dict[str, str], str]  # a pattern for each column, and the label of the reads that match them all
+
+_RULE_COLUMNS = {"label": ("label",), "site": (*DETECTION_COLUMNS["detections"]["site"], "code")}
+
+
+def label_histories(
+    cohort: Cohort,
+    *,
+    labels: Labels = True,
+    release: str | Sequence[str] | None = None,
+    collapse: bool | Sequence[str] = False,
+    collapse_within_hours: float | None = None,
+) -> Histories:
+    """A history per tag: the release's label, then the label of each read in order of time."""
+    rules = _rules(cohort, labels)
+    _label_reads(cohort, rules)
+    first_labels = _start_at_release(cohort, loose_names("release", release), {label for _, label in rules})
+    _collapse_repeats(cohort, collapse, collapse_within_hours)
+    reads = cohort.reads[~cohort.reads["is_release"]]
+    words = reads["label"].astype(object).tolist()
+    ends = np.cumsum(np.bincount(reads["fish"], minlength=len(cohort.fish))).tolist()
+    histories = [
+        " ".join([first, *words[start:end]]) for first, start, end in zip(first_labels, [0, *ends], ends, strict=False)
+    ]
+    return cohort.finish(pd.Series(histories, dtype="str"), {}, r".+", "labels")
+
+
+def _rules(cohort: Cohort, labels: Any) -> list[Rule]:
+    if labels is True:
+        sites = pd.Series(cohort.reads["site"].value_counts().loc[lambda counts: counts > 0].index, dtype="str")
+        if spaced := [site for site in sites if len(site.split()) > 1]:
+            cohort.notes.append(f"Spaces in {len(spaced)} site name(s), such as '{spaced[0]}', became underscores.")
+        return [({"site": site}, "_".join(name.split())) for site, name in zip(sites, one_spelling(sites), strict=True)]
+    if isinstance(labels, Mapping):
+        rules = [({"site": code}, label) for code, label in name_map("labels", labels).items()]
+    elif isinstance(labels, str | os.PathLike | pd.DataFrame):
+        rules = _table_rules(labels)
+    elif isinstance(labels, Sequence) and all(isinstance(rule, Mapping) and "label" in rule for rule in labels):
+        rules = [(patterns := name_map("labels", rule), patterns.pop("label")) for rule in labels]
+    elif isinstance(labels, Sequence):
+        rules = [({"site": code}, code) for code in loose_names("labels", labels)]
+    else:
+        raise InputError(f"`labels` must map site codes to labels, or be a list, a table or true; got {labels!r}.")
+    if spaced := [label for _, label in rules if len(label.split()) > 1]:
+        raise InputError(f"The label '{spaced[0]}' has a space, which would split it in a history. Use an underscore.")
+    return rules
+
+
+def _table_rules(source: Source) -> list[Rule]:
+    table = read_table(
+        source, expect=["parent", "child", *(name for names in _RULE_COLUMNS.values() for name in names)]
+    )
+    if "label" not in table.frame and "parent" in table.frame:
+        sites = table.frame[table.require("parent", "child")].to_numpy().ravel()
+        return [({"site": site}, site) for site in dict.fromkeys(sites) if site]
+    table = with_roles(table, _RULE_COLUMNS)
+    table.require("label")
+    patterns = table.frame.drop(columns=[name for name in table.frame if name_key(name) in ("label", "note", "notes")])
+    table.refuse(table.faults((patterns == "").all(axis=1), "label", "has no code or pattern"))
+    conflict = patterns.duplicated() & ~patterns.assign(label=table.frame["label"]).duplicated()
+    table.refuse(table.faults(conflict, "label", "contradicts an earlier row for the same code"))
+    return [
+        ({column: pattern for column, pattern in row.items() if pattern}, label)
+        for row, label in zip(patterns.to_dict("records"), table.frame["label"], strict=True)
+    ]
+
+
+def _matches(text: str, pattern: str) -> bool:
+    return text.upper() == pattern.upper() or fnmatchcase(text.upper(), pattern.upper())
+
+
+def _label(read: dict[str, str], rules: list[Rule]) -> str | None:
+    """The label of the first rule that matches. Among rules on the site alone, an exact code beats a pattern."""
+    exact = (label for patterns, label in rules if len(read) == 1 and patterns == read)
+    matching = (label for patterns, label in rules if all(_matches(read[name], patterns[name]) for name in patterns))
+    return next(chain(exact, matching), None)
+
+
+def _label_reads(cohort: Cohort, rules: list[Rule]) -> None:
+    """Label each read, and drop those that get no label."""
+    available = {name_key(name): name for name in cohort.reads if name not in ("time", "fish")}
+    named = list(dict.fromkeys(["site", *(name for patterns, _ in rules for name in patterns)]))
+    if unknown := [name for name in named if name_key(name) not in available]:
+        hint = suggest(unknown[0], available.values())
+        raise InputError(f"`labels` has patterns for '{unknown[0]}', which is not a column of the detections. {hint}")
+    columns = pd.DataFrame({name: cohort.reads[available[name_key(name)]] for name in named})
+    kind = columns.groupby(named, observed=True, sort=False).ngroup().to_numpy()
+    found = [_label(row, rules) for row in columns.iloc[np.unique(kind, return_index=True)[1]].to_dict("records")]
+    if not any(found):
+        seen = ", ".join(cohort.reads["site"].unique()[:12])
+        raise InputError(f"No read gets a label. The site codes in the data include: {seen or 'none'}.")
+    cohort.reads["label"] = pd.Categorical(found)[kind]
+    cohort.drop_unused_sites((cohort.reads["label"].isna() & ~cohort.is_event("Mark")).to_numpy(), "with no label")
+    cohort.drop_unused_sites((cohort.reads["label"] == "").to_numpy(), "with an empty label")
+    cohort.keep_reads(cohort.reads["label"].notna().to_numpy())
+    cohort.drop_reads(cohort.reads.duplicated(["fish", "time", "site", "label"]), "that repeat a site and time")
+
+
+def _start_at_release(cohort: Cohort, release: list[str], labels: set[str]) -> list[str]:
+    """Each fish's first label. Where reads can have a release's label, a fish starts at its first such read."""
+    if any(len(label.split()) > 1 for label in release):
+        raise InputError(f"`release` must be a label without spaces; got {release}.")
+    if not release and "release" in cohort.fish:
+        own = cohort.fish["release"].fillna("").str.replace(r"\s+", "_", regex=True)
+        cohort.exclude(own == "", "their release is not named")
+        if not _mark_own_releases(cohort, own):
+            cohort.warn_if_unseen_fish_are_missing()
+        return own.tolist()
+    release = release or ["R"]
+    if not labels.intersection(release):
+        if len(release) > 1:
+            raise InputError("With several `release` labels, `labels` must give them to the reads that mark a release.")
+        cohort.warn_if_unseen_fish_are_missing()
+        cohort.reads["is_release"] = False
+        return release * len(cohort.fish)
+    return _start_at_release_record(cohort, release)
+
+
+def _start_at_release_record(cohort: Cohort, release: list[str]) -> list[str]:
+    where = " or ".join(release)
+    recorded = cohort.having(cohort.reads["label"].isin(release))
+    if not (cohort.has_release_list and len(release) == 1):  # a listed fish was released, with or without a record
+        if not recorded.any():
+            raise InputError(f"No read has the release's label, {where}. Correct `labels`, or leave {where} out of it.")
+        cohort.exclude(~recorded, f"they have no record at the release, {where}")
+    reached = cohort.reads["label"].isin(release).groupby(cohort.reads["fish"]).cummax()
+    cohort.drop_reads(~reached & cohort.per_read(recorded), f"before their first record at {where}")
+    cohort.reads["is_release"] = ~cohort.reads["fish"].duplicated() & cohort.per_read(recorded)
+    firsts = cohort.reads[cohort.reads["is_release"]].set_index("fish")["label"].astype("str")
+    return firsts.reindex(cohort.fish.index, fill_value=release[0]).tolist()
+
+
+def _mark_own_releases(cohort: Cohort, own: pd.Series) -> bool:
+    """Mark first reads that only restate the fish's release, and say whether there are any."""
+    first = ~cohort.reads["fish"].duplicated().to_numpy()
+    restates = np.zeros(len(first), dtype=bool)
+    restates[first] = cohort.reads["label"][first].to_numpy() == own.to_numpy()[cohort.reads["fish"][first]]
+    cohort.reads["is_release"] = restates
+    return bool(restates.any())
+
+
+def _collapse_repeats(cohort: Cohort, collapse: bool | Sequence[str], hours: float | None) -> None:
+    patterns = (["*"] if collapse else []) if isinstance(collapse, bool) else loose_names("collapse", collapse)
+    if hours is not None and (isinstance(hours, bool) or not isinstance(hours, int | float) or not hours > 0):
+        raise InputError(f"`collapse_within_hours` must be a number above 0; got {hours!r}.")
+    reads = cohort.reads
+    repeat = (reads["fish"].diff() == 0) & (reads["label"].cat.codes.diff() == 0)
+    chosen = [label for label in reads["label"].cat.categories if any(_matches(label, each) for each in patterns)]
+    merged = reads["label"].isin(chosen)
+    if hours is not None:
+        merged |= reads["time"].diff().dt.total_seconds() <= 3600 * hours
+    cohort.ledger.record(cohort.having(repeat & merged), "have runs of one label, each merged into one")
+    cohort.ledger.record(
+        cohort.having(repeat & ~merged), "have the same label twice in a row, left in (see `collapse`)"
+    )
+    cohort.keep_reads(~(repeat & merged).to_numpy())

@@ -1,0 +1,97 @@
+"""Program ATLAS's acoustic-tag files: a row per tag and site, with no header."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from bayes_rr.data import coding
+from bayes_rr.data.histories import Histories
+from bayes_rr.data.tables.cells import numbers_where_possible, one_spelling
+from bayes_rr.data.tables.sheets import Row, Source, open_sheet
+from bayes_rr.data.tables.table import Table, read_table
+from bayes_rr.data.tables.times import read_times
+from bayes_rr.errors import InputError, loose_names, require_choice
+
+_CODES = ("0", "1", "2")
+_COLUMNS = ["group", "lot", "tag", "activated", "released", "site", "code", "time"]
+
+
+def is_atlas_row(row: Row) -> bool:
+    return (
+        len(row) >= 7
+        and not any(row[8:])
+        and row[6].removesuffix(".0") in _CODES
+        and all(len(cell) > 4 for cell in row[3:5])
+    )
+
+
+def read_atlas_table(source: Source) -> Table:
+    sheet = open_sheet(source)
+    start = next((place for place, row in enumerate(sheet.top) if is_atlas_row(row)), None)
+    if start is None:
+        raise InputError(f"{sheet.name} is not an ATLAS file, whose columns are {', '.join(_COLUMNS)}.")
+    return read_table(sheet, headerless=(start, _COLUMNS))
+
+
+def read_atlas(source: Source, *, sites: Sequence[str] | None = None, date_order: str | None = None) -> Histories:
+    """CJS histories that start with the release. ATLAS's 2 means seen and censored, as here."""
+    table = read_atlas_table(source)
+    cells = table.frame
+    cells["code"], cells["site"] = cells["code"].str.removesuffix(".0"), one_spelling(cells["site"])
+    tag, tags = pd.factorize(cells["tag"])
+    site, names = pd.factorize(cells["site"])
+    first_rows = np.unique(tag, return_index=True)[1]
+    table.refuse(_faults(table, tag, site, first_rows))
+    codes = np.zeros((len(tags), len(names)), dtype=np.uint8)
+    codes[tag, site] = cells["code"].astype(int)
+    order = _site_order(list(names), loose_names("sites", sites))
+    if sites is None:
+        times = np.full(codes.shape, np.datetime64("NaT", "us"))
+        times[tag, site] = read_times(table, ["time", "released", "activated"], date_order)["time"]
+        _check_order(table.name, list(names), times)
+    ledger = coding.Ledger(np.ones(len(tags), dtype=int))
+    frame = pd.DataFrame({"history": coding.cjs_histories(codes[:, order], ledger), "count": 1, "tag": tags})
+    for column in ("group", "lot"):
+        frame[column] = numbers_where_possible(cells[column].iloc[first_rows], table.name, table.delimiter).array
+    repeats = len(cells) - len(tags) * len(names)
+    notes = [f"{repeats:,} row(s) repeat a tag and site with the same code: counted once."] if repeats else []
+    origins = table.origins.iloc[first_rows].reset_index(drop=True)
+    return Histories(frame, origins, (*table.notes, *notes, *ledger.notes()), {"sites": ["release", *names[order]]})
+
+
+def _faults(table: Table, tag: np.ndarray, site: np.ndarray, first_rows: np.ndarray) -> list[str]:
+    cells = table.frame
+    faults = table.faults(~cells["code"].isin(_CODES), "code", "is not 0, 1 or 2")
+    faults += table.faults(cells["tag"] == "", "tag", "is empty") + table.faults(
+        cells["site"] == "", "site", "is empty"
+    )
+    conflict = cells.duplicated(["tag", "site"]) & ~cells.duplicated(["tag", "site", "code"])
+    faults += table.faults(conflict, "tag", "has another code for this site in an earlier row")
+    faults += table.faults(
+        cells["group"] != cells["group"].to_numpy()[first_rows][tag], "tag", "is in two release groups"
+    )
+    incomplete = pd.Series(site).groupby(tag).nunique().to_numpy() <= site.max()
+    at_first_row = np.isin(np.arange(len(cells)), first_rows[incomplete])
+    return faults + table.faults(at_first_row, "tag", f"lacks a row for one of the {site.max() + 1} sites")
+
+
+def _site_order(names: list[str], sites: list[str]) -> list[int]:
+    for site in sites:
+        require_choice("site", site, names)
+    if sites and len(sites) < len(names):
+        raise InputError(
+            f"`sites` gives the order of an ATLAS file's sites, so it must list all of {', '.join(names)}."
+        )
+    return [names.index(site) for site in sites or names]
+
+
+def _check_order(source: str, names: list[str], times: np.ndarray) -> None:
+    """The file's order of sites is the river's, unless the rows were sorted."""
+    for upper, lower in pairwise(range(len(names))):
+        if (times[:, upper] > times[:, lower]).sum() > (times[:, upper] < times[:, lower]).sum():
+            raise InputError(
+                f"{source} lists {names[upper]} before {names[lower]}, but most fish reached it later. "
+                "Give the order of travel in `sites`."
+            )

@@ -1,0 +1,116 @@
+"""Program MARK's .inp files."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayes_rr.data.formats.plain import is_text_line
+from bayes_rr.data.histories import Histories
+from bayes_rr.data.tables.data_rows import passed_over
+from bayes_rr.data.tables.sheets import Source, open_sheet
+from bayes_rr.data.tables.table import MAX_COUNT, Table, make_origins
+from bayes_rr.data.tables.text import read_text
+from bayes_rr.errors import InputError, loose_names, require_whole_number
+
+RECORD = re.compile(r"[0-9A-Za-z.]+(?:\s+[-+\d.,eE]+)+\s*;")
+_COMMENT = re.compile(r"/\*.*?\*/", re.S)
+
+
+def without_comments(text: str) -> str:
+    """Blank out comments, keeping line numbers."""
+    closed, end, rest = text.rpartition("*/")
+    return _COMMENT.sub(lambda comment: " " + "\n" * comment[0].count("\n"), closed + end) + rest
+
+
+def read_inp(
+    source: Source, *, groups: int | Sequence[str] | None = None, covariates: Sequence[str] | None = None
+) -> Histories:
+    """A history, a count for each group, covariates and a semicolon. A negative count means not released again."""
+    table = read_inp_table(source)
+    fields = list(table.frame.columns[1:])
+    group_names, covariate_names = _field_names(table, fields, groups, loose_names("covariates", covariates))
+    numbers = pd.DataFrame({field: table.numbers(field) for field in fields})
+    counts, values = numbers.iloc[:, : len(group_names)], numbers.iloc[:, len(group_names) :]
+    histories = table.frame["history"]
+    states = ~histories.str.fullmatch(r"[01.]+")
+    faults = table.faults((counts < 0).any(axis=1) & states.any(), "history", "has a negative count among state codes")
+    for field in counts:
+        wrong = (counts[field] % 1 != 0) | (counts[field].abs() > MAX_COUNT)
+        faults += table.faults(wrong, field, "is not a whole number of animals")
+    for field in values:
+        faults += table.faults(values[field].isna(), field, "is not a number")
+    table.refuse(faults)
+    rows, group = np.nonzero(counts.to_numpy())
+    signed = counts.to_numpy()[rows, group].astype(np.int64)
+    frame = pd.DataFrame({"history": histories.iloc[rows].array, "count": np.abs(signed)})
+    frame.loc[signed < 0, "history"] = frame["history"][signed < 0].str.replace(r"1([0.]*)$", r"2\1", regex=True)
+    if len(group_names) > 1 or not isinstance(groups, int | None):
+        frame["group"] = pd.Series(group_names).iloc[group].array
+    frame[covariate_names] = values.to_numpy()[rows]
+    notes = list(table.notes)
+    if removed := -signed[signed < 0].sum():
+        notes.append(f"{removed:,} animals have negative counts: coded 2, removed at their last capture.")
+    if states.any():
+        notes.append("The histories hold state codes, passed on as they are. They need a multistate model, not CJS.")
+    return Histories(frame, table.origins.iloc[rows].reset_index(drop=True), tuple(notes))
+
+
+def read_inp_table(source: Source) -> Table:
+    if isinstance(source, pd.DataFrame):
+        raise InputError("The format 'inp' is for text files. Give a DataFrame a `history` column instead.")
+    sheet = open_sheet(source)
+    records, rows, faults, titles = [], [], [], []
+    for row, line in enumerate(without_comments(read_text(source).text).split("\n"), 1):
+        *closed, rest = line.split(";")
+        if "/*" in line:
+            raise InputError(f"{sheet.name}, row {row}: a comment is opened with /* and never closed.")
+        if is_text_line(line.strip()) and not RECORD.search(line + ";"):
+            titles.append([line.strip()])
+            continue
+        if rest.strip():
+            faults.append(f"{sheet.name}, row {row}: '{rest.strip()}' does not end with a semicolon.")
+        found = [record.split() for record in closed if record.strip()]
+        records += found
+        rows += [row] * len(found)
+    widths = [len(record) for record in records]
+    usual = max(2, int(np.bincount(widths).argmax())) if records else 2
+    faults += [
+        f"{sheet.name}, row {row}: {width - 1} number(s) after the history, where {usual - 1} are expected."
+        for row, width in zip(rows, widths, strict=True)
+        if width != usual
+    ]
+    if faults or not records:
+        raise InputError(f"{sheet.name} is not a MARK file, whose lines look like `1011 12 7;`.", faults)
+    frame = pd.DataFrame(records, columns=["history", *(f"field {n}" for n in range(2, usual + 1))], dtype="str")
+    notes = (*sheet.notes, *passed_over(sheet.name, titles, "outside comments"))
+    return Table(frame, make_origins(sheet.name, rows), notes, sheet.encoding, sheet.name)
+
+
+def _field_names(
+    table: Table, fields: list[str], groups: int | Sequence[str] | None, covariates: list[str]
+) -> tuple[Sequence[object], list[str]]:
+    """The file does not say where the groups' counts end and the covariates begin."""
+    if groups is None:
+        one_group_a_line = (np.count_nonzero([table.numbers(field) for field in fields], axis=0) == 1).all()
+        if not covariates and len(fields) > 1 and not one_group_a_line:
+            raise InputError(
+                f"{table.name} has {len(fields)} numbers after each history, which could be groups' counts or "
+                "covariates. Say which with `groups` (their names or number) or `covariates` (their names)."
+            )
+        groups = max(1, len(fields) - len(covariates))
+    names: Sequence[object]
+    if isinstance(groups, int):
+        names = range(1, require_whole_number("groups", groups, 1, len(fields)) + 1)
+    else:
+        names = loose_names("groups", groups)
+    covariates = covariates or [f"covariate_{n}" for n in range(1, len(fields) - len(names) + 1)]
+    if not names or len(names) + len(covariates) != len(fields):
+        raise InputError(
+            f"{table.name} has {len(fields)} number(s) after each history, but `groups` and `covariates` name "
+            f"{len(names)} and {len(covariates)}."
+        )
+    if taken := {"history", "count", "group"}.intersection(covariates):
+        raise InputError(f"A covariate cannot be called '{taken.pop()}'. Give it another name.")
+    return names, covariates

@@ -1,0 +1,133 @@
+"""The formats' column names, and telling a file's format from its first rows."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from bayes_rr.data.formats.atlas import is_atlas_row
+from bayes_rr.data.formats.mark import RECORD, without_comments
+from bayes_rr.data.formats.plain import HISTORY_NAMES, is_text_line
+from bayes_rr.data.formats.wide import ADULT_PREFIX, JUVENILE_PREFIX
+from bayes_rr.data.tables.sheets import Row, Sheet, Source, name_key, open_sheet
+from bayes_rr.data.tables.text import TextFile
+from bayes_rr.errors import InputError
+
+# For each role, the names that its column may have, best first.
+DETECTION_COLUMNS: dict[str, dict[str, tuple[str, ...]]] = {
+    "ptagis": {
+        "tag": ("Tag Code", "Tag"),
+        "time": ("Event Date Time Value", "Event Date Time", "Obs Time Value", "Last Time Value"),
+        "site": (
+            *("Event Site Code Value", "Event Site Code", "Site Code Value", "Site Code"),
+            *("Event Site Name", "Event Site", "Site Name"),
+        ),
+        "antenna": ("Antenna ID", "Antenna"),
+        "antenna_group": ("Antenna Group Name", "Antenna Group", "Last Antenna Group Name"),
+        "event": ("Event Type Name", "Event Type"),
+        "event_release_time": ("Event Release Date Time Value", "Event Release Date Time"),
+        "event_release_site": ("Event Release Site Code Code", "Event Release Site Code Value", "Event Release Site"),
+        "release_time": ("Release Date MMDDYYYY", "Release Date"),
+        "release_site": ("Release Site Code Value", "Release Site Code", "Release Site Name"),
+        "species": ("Mark Species Name", "Mark Species"),
+        "rear_type": ("Mark Rear Type Name", "Mark Rear Type"),
+    },
+    "dart": {
+        "tag": ("TagID",),
+        "time": ("ObsDateLast",),
+        "site": ("ObsSite",),
+        "antenna_group": ("ObsMonitor",),
+        "stage": ("ObsStage",),
+        "release_time": ("RelVTime",),
+        "release_site": ("RelSite",),
+        "year": ("MigrYear",),
+        "species": ("SpRRT",),
+        "length": ("Lgth",),
+    },
+    "detections": {
+        "tag": ("tag", "tag_code", "tag_id", "transmitter", "signal"),
+        "time": ("time", "datetime", "timestamp", "date"),
+        "site": ("site", "site_code", "gate", "receiver", "station"),
+        **{role: (role,) for role in ("antenna", "antenna_group", "event", "stage", "release", "release_site")},
+        **{role: (role,) for role in ("release_time", "year", "species", "rear_type", "length")},
+    },
+}
+
+# A header belongs to the first format for which it has one name from each group.
+_HEADERS: dict[str, list[tuple[str, ...]]] = {
+    "fpc": [("capture_di",)],
+    "table": [HISTORY_NAMES],
+    "m-array": [("site",), ("released",), ("censored",)],
+    **{format: [DETECTION_COLUMNS[format][role] for role in ("tag", "time", "site")] for format in ("ptagis", "dart")},
+    "dart-transport": [("tag_id",), ("trans_status",)],
+    "dart-adults": [("tag_id",), ("transported",), ("bon",)],
+    "dart-conversion": [("con_year",), ("bon_ct",)],
+    "dart-sar": [("meanSAR",), ("juvCount",)],
+    "ptagis-sites": [("Interrogation Site Code",)],
+    "atlas-taglife": [("tag_life_days",)],
+    "parent-child": [("parent",), ("child",)],
+    "detections": [DETECTION_COLUMNS["detections"][role] for role in ("tag", "time", "site")],
+    "ambiguous": [("capture",)],
+}
+KNOWN_COLUMNS = [name for groups in _HEADERS.values() for group in groups for name in group]
+AMBIGUOUS_CODES = (
+    "could hold Fish Passage Center strings, where 2 means transported, or ROSTER or CJS codes, where 2 means removed. "
+    "Give the format: 'fpc', or else 'roster' (no header) or 'table'."
+)
+
+
+def detect_format(source: Source, columns: Mapping[str, str] | None = None) -> tuple[str | None, Sheet]:
+    """The format, or None for a table of no known kind. `columns` is the user's column map."""
+    columns = columns or {}
+    sheet = open_sheet(source, [*KNOWN_COLUMNS, *columns.values()])
+    for row in sheet.top[:1] if sheet.is_frame else sheet.top:
+        if format := _header_format(row, columns):
+            return format, sheet
+    return (None if sheet.is_frame else _headerless_format(sheet)), sheet
+
+
+def detect_common_format(sources: Sequence[Source], columns: Mapping[str, str]) -> str | None:
+    found = {format: sheet.name for format, sheet in (detect_format(source, columns) for source in sources)}
+    if len(found) > 1:
+        kinds = "; ".join(f"{name} is {format or 'of no known format'}" for format, name in found.items())
+        raise InputError(f"Files that are read together must have one format, but {kinds}.")
+    if "ambiguous" in found:
+        raise InputError(f"{found['ambiguous']} {AMBIGUOUS_CODES}")
+    return next(iter(found))
+
+
+def _header_format(row: Row, columns: Mapping[str, str]) -> str | None:
+    keys = set(map(name_key, row))
+    keys |= {name_key(role) for role, name in columns.items() if name_key(name) in keys}
+    for format, groups in _HEADERS.items():
+        if all(keys.intersection(map(name_key, group)) for group in groups):
+            return format
+    return "wide" if any(map(JUVENILE_PREFIX.match, row)) and any(map(ADULT_PREFIX.match, row)) else None
+
+
+def _headerless_format(sheet: Sheet) -> str | None:
+    if isinstance(sheet.content, TextFile):
+        start = next(sheet.content.blocks(), "")[: 2**18]
+        if re.search(r"^\s*code:\s*\w+\s*\{\s*range:", start, re.M | re.I):
+            return "dart-sites"
+        lines = without_comments(start).split("\n", 200)[:200]
+        records = sum(bool(RECORD.match(line.strip())) for line in lines)
+        others = sum(bool(line.strip()) and not is_text_line(line) for line in lines) - records
+        if records > max(others, 0) or sheet.name.lower().endswith(".inp"):
+            return "inp"
+    rows = [row for row in sheet.top if any(row)]
+    if 2 * sum(map(is_atlas_row, rows)) > len(rows):
+        return "atlas"
+    return _bare_histories_format(rows)
+
+
+def _bare_histories_format(rows: list[Row]) -> str | None:
+    lines = [" ".join(row).strip() for row in rows]
+    coded = [line for line in lines if re.fullmatch(r"""['="]*\d[\dA-Ea-e\s.,;|+"]*""", line)]
+    if 2 * len(coded) <= sum(not is_text_line(line) for line in lines):
+        return None
+    first = lines.index(coded[0])
+    width = sum(map(bool, rows[first]))
+    if first and width > 1 and sum(map(bool, rows[first - 1])) > 1 and not lines[first - 1].startswith("#"):
+        return None  # a table whose header we do not know
+    strings = [re.sub(r"\W", "", line) for line in coded]
+    like_fpc = all(re.fullmatch(r"1[0-3]{6,7}", string) for string in strings) and re.search("[23]", "".join(strings))
+    return "ambiguous" if like_fpc else "roster"

@@ -1,0 +1,242 @@
+"""Wide tables: a column of 0 and 1 for each site."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayes_rr.data import coding
+from bayes_rr.data.coding import Ledger
+from bayes_rr.data.dams import is_estuary, order_faults
+from bayes_rr.data.formats.plain import COUNT_NAMES, TAG_NAMES, use_synonym, with_covariates
+from bayes_rr.data.histories import Histories
+from bayes_rr.data.tables.cells import is_missing, parse_flags
+from bayes_rr.data.tables.sheets import Source
+from bayes_rr.data.tables.table import Table, read_table
+from bayes_rr.errors import InputError, loose_names, name_map, require_choice
+
+type Sites = Sequence[str] | Mapping[str, str]
+
+JUVENILE_PREFIX = re.compile(r"juv(?:enile)?[._ ](?=\w)", re.I)
+ADULT_PREFIX = re.compile(r"adu(?:lt)?[._ ](?!year$|yr$|age$)(?=\w)", re.I)
+_ROLES = (
+    COUNT_NAMES,
+    TAG_NAMES,
+    ("year", "migration_year", "release_year"),
+    ("return_year", "adu_year", "adult_year"),
+    ("transport", "transported"),
+    ("first",),
+)
+
+
+def read_wide(
+    source: Source,
+    *,
+    sites: Sites | None = None,
+    release: str | None = None,
+    juvenile_sites: Sites | None = None,
+    adult_sites: Sites | None = None,
+    transport_site: str | None = None,
+    barge_release: str | None = None,
+    columns: Mapping[str, str] | None = None,
+) -> Histories:
+    """CJS histories from `sites`, or life-cycle histories from juvenile and adult sites."""
+    columns = name_map("columns", columns)
+    chosen = _site_map("sites", sites)
+    juvenile, adult = _site_map("juvenile_sites", juvenile_sites), _site_map("adult_sites", adult_sites)
+    expect = [*columns.values(), *chosen.values(), *juvenile.values(), *adult.values()]
+    table = read_table(source, expect=[*expect, *(name for role in _ROLES for name in role)]).renamed(columns)
+    for role in _ROLES:
+        table = use_synonym(table, role)
+    if not chosen:
+        juvenile, adult = _prefixed(table, juvenile, JUVENILE_PREFIX), _prefixed(table, adult, ADULT_PREFIX)
+    if (juvenile or adult or transport_site or barge_release) and (chosen or release or not (juvenile and adult)):
+        raise InputError(
+            "A wide table takes either `sites` and `release`, for CJS, or both `juvenile_sites` and `adult_sites` "
+            "with `transport_site` and `barge_release`, for the life cycle."
+        )
+    if juvenile:
+        return _life_cycle(table, juvenile, adult, transport_site, barge_release)
+    return _cjs(table, chosen, loose_names("release", release))
+
+
+def _site_map(option: str, given: Sites | None) -> dict[str, str]:
+    return (
+        name_map(option, given) if isinstance(given, Mapping) else {name: name for name in loose_names(option, given)}
+    )
+
+
+def _prefixed(table: Table, sites: dict[str, str], prefix: re.Pattern[str]) -> dict[str, str]:
+    """Site to column, where the column of LGR may be called `juv.LGR`."""
+    found = {name[start.end() :].upper(): name for name in table.frame if (start := prefix.match(name))}
+    return {site: found.get(column.upper(), column) for site, column in sites.items()} if sites else found
+
+
+def _flags(table: Table, columns: Sequence[str], faults: list[str]) -> np.ndarray:
+    flags = {column: parse_flags(table.frame[column]) for column in columns}
+    for column, values in flags.items():
+        faults += table.faults(values.isna(), column, "is not 0 or 1")
+    return np.column_stack([values.fillna(0) for values in flags.values()]).astype(np.uint8)
+
+
+def _site_columns(table: Table, sites: Sequence[str]) -> list[str]:
+    columns = table.require(*sites)
+    if len(set(columns)) < len(columns):
+        raise InputError(f"{table.name}: two sites have the same column, among {', '.join(columns)}.")
+    return columns
+
+
+def _ledger(table: Table, faults: list[str]) -> Ledger:
+    counted = "count" in table.frame
+    return Ledger(table.counts("count", faults).to_numpy() if counted else np.ones(len(table.frame), dtype=np.int64))
+
+
+def _cjs(table: Table, sites: dict[str, str], release: list[str]) -> Histories:
+    notes = []
+    if not sites:
+        sites = _binary_columns(table)
+        notes.append(f"Took these columns of 0 and 1 as the sites, in this order: {', '.join(sites)}.")
+    columns = _site_columns(table, list(sites.values()))
+    faults: list[str] = []
+    ledger, seen = _ledger(table, faults), _flags(table, columns, faults)
+    if release:
+        seen = np.hstack([np.ones((len(seen), 1), dtype=np.uint8), seen])
+    if "first" in table.frame:
+        _start_at_first(table, seen, ledger, faults)
+    table.refuse(faults)
+    if (unreleased := ~seen.any(axis=1) & (ledger.counts > 0)).any():
+        raise InputError(
+            f"{table.name} has fish with no 1 at any site (first: {table.where(int(unreleased.argmax()))}), so its "
+            "columns do not include the release. Add one with release = 'release'."
+        )
+    frame = with_covariates(table, coding.digit_histories(seen), ledger.counts, (*columns, "first"))
+    notes += ledger.notes()
+    return Histories(frame, table.origins, (*table.notes, *notes), {"sites": [*release[:1], *sites]})
+
+
+def _binary_columns(table: Table) -> dict[str, str]:
+    # One bad cell must not turn a site into a covariate.
+    roles = [role[0] for role in _ROLES]
+    mostly_binary = [name for name, cells in table.frame.items() if parse_flags(cells).notna().mean() > 0.5]
+    sites = {name: name for name in mostly_binary if name not in roles}
+    if not sites:
+        raise InputError(f"{table.name} has no columns of 0 and 1. Name the sites' columns in `sites`.")
+    return sites
+
+
+def _start_at_first(table: Table, seen: np.ndarray, ledger: Ledger, faults: list[str]) -> None:
+    first = table.numbers("first")
+    valid = first.isin(range(1, seen.shape[1] + 1))
+    faults += table.faults(~valid, "first", f"is not an occasion from 1 to {seen.shape[1]}")
+    offsets = np.arange(1, seen.shape[1] + 1) - first.where(valid, 1).to_numpy()[:, None]
+    ledger.record(
+        (seen & (offsets < 0)).any(axis=1), "seen before their `first` occasion: those detections are not used"
+    )
+    ledger.record(seen[offsets == 0] == 0, "had 0 at their `first` occasion: coded as released there")
+    seen[offsets <= 0] = offsets[offsets <= 0] == 0
+
+
+def _life_cycle(
+    table: Table, juvenile: dict[str, str], adult: dict[str, str], transport_site: str | None, barge_release: str | None
+) -> Histories:
+    if faults_of_order := [*order_faults(list(juvenile), "juvenile"), *order_faults(list(adult), "adult")]:
+        raise InputError(f"{table.name}: give `juvenile_sites` and `adult_sites` in the right order.", faults_of_order)
+    columns = _site_columns(table, [*juvenile.values(), *adult.values()])
+    faults: list[str] = []
+    ledger, codes = _ledger(table, faults), _flags(table, columns[: len(juvenile)], faults)
+    read_ages = _ages_from_years if "return_year" in table.frame else _ages_from_codes
+    seen, ages = read_ages(table, columns[len(juvenile) :], ledger, faults)
+    loaded_at = _transport_sites(table, list(juvenile), codes, transport_site, faults)
+    table.refuse(faults)
+    below_barge = _code_transport(codes, loaded_at, list(juvenile), barge_release, ledger)
+    ages = coding.age_classes(ages, seen, ledger)
+    histories = coding.life_cycle_histories(codes, seen, ages)
+    frame = with_covariates(table, histories, ledger.counts, (*columns, "return_year", "transport"))
+    design = coding.life_cycle_design(list(juvenile), list(adult), histories, below_barge)
+    notes = [*table.notes, *ledger.notes()]
+    if codes[:, 0].all():
+        design["released_at_first_site"] = True
+        notes.append(f"Every fish was seen at {next(iter(juvenile))}, which is therefore taken as the release.")
+    return Histories(frame, table.origins, tuple(notes), design)
+
+
+def _ages_from_years(
+    table: Table, columns: list[str], ledger: Ledger, faults: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    table.require("year")
+    seen = _flags(table, columns, faults).astype(bool)
+    year, return_year = table.numbers("year", whole=True), table.numbers("return_year", whole=True)
+    ages = (return_year - year).to_numpy()
+    returned = seen.any(axis=1)
+    faults += table.faults(year % 1 != 0, "year", "is not a year")
+    no_age = returned & year.notna() & ~np.isin(ages, range(30))
+    faults += table.faults(no_age, "return_year", "gives no age for a fish that was seen as an adult")
+    ledger.record(
+        ~returned & (return_year > 0),
+        "have a return year but no adult detection, which fits no history: kept, as released and not seen as adults",
+    )
+    return seen, np.nan_to_num(ages)
+
+
+def _ages_from_codes(
+    table: Table, columns: list[str], ledger: Ledger, faults: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    codes = pd.DataFrame({column: table.numbers(column) for column in columns})
+    for column in columns:
+        faults += table.faults(~codes[column].isin(range(30)), column, "is not 0 or an age class")
+    ages = codes.max(axis=1)
+    two_ages = codes.where(codes > 0).min(axis=1) < ages
+    faults += [
+        f"{table.where(row)}: the adult columns hold two different ages." for row in np.flatnonzero(two_ages).tolist()
+    ]
+    if ages.max() == 1:
+        ledger.record(ages == 1, "put in age class 1, as there is no `return_year` column and no adult code above 1")
+    return (codes > 0).to_numpy(copy=True), ages.fillna(0).to_numpy()
+
+
+def _transport_sites(
+    table: Table, sites: list[str], codes: np.ndarray, site: str | None, faults: list[str]
+) -> np.ndarray:
+    """For each row, the number of the site where its fish were loaded, or -1."""
+    if site is None and "transport" not in table.frame:
+        return np.full(len(codes), -1)
+    cells = table.frame[table.require("transport")[0]]
+    flags = parse_flags(cells).mask(is_missing(cells), 0)
+    named = cells.str.upper().map({name.upper(): number for number, name in enumerate(sites)})
+    faults += table.faults(flags.isna() & named.isna(), "transport", "is not 0, 1 or a juvenile site")
+    flagged = ((flags == 1) & named.isna()).to_numpy()
+    if site is not None:
+        require_choice("transport_site", site, sites)
+    elif flagged.any() and not (faults or _marks_barge_release(codes[flagged])):
+        raise InputError(
+            f"{table.name} flags transported fish but does not say where they were loaded. "
+            f"Give transport_site, one of {', '.join(sites)}."
+        )
+    return np.where(flagged, sites.index(site) if site else 0, named.fillna(-1)).astype(int)
+
+
+def _marks_barge_release(codes: np.ndarray) -> bool:
+    """Whether these fish all start at the second site, as if the barge's release were their first occasion."""
+    return codes.shape[1] > 1 and bool((codes[:, 0] == 0).all() and (codes[:, 1] == 1).all())
+
+
+def _code_transport(
+    codes: np.ndarray, loaded_at: np.ndarray, sites: list[str], barge_release: str | None, ledger: Ledger
+) -> list[bool]:
+    """Recode transported fish in place, and say which sites lie below the barges' release."""
+    transported, below_barge = loaded_at >= 0, list(map(is_estuary, sites))
+    if barge_release is None and transported.any() and _marks_barge_release(codes[transported]):
+        barge_release = sites[1]
+    if barge_release is not None:
+        require_choice("barge_release", barge_release, sites)
+        release = sites.index(barge_release)
+        marked = transported & (codes[:, release] == 1) & (loaded_at < release)
+        codes[marked, release] = coding.UNSEEN
+        below_barge = [place > release for place in range(len(sites))]
+        ledger.record(marked, f"were transported: their 1 at {barge_release} is the barge's release, not a detection")
+    rows = np.flatnonzero(transported)
+    codes[rows, loaded_at[rows]] = coding.TRANSPORTED
+    seen_below = transported & ((np.arange(len(sites)) > loaded_at[:, None]) & (codes > 0)).any(axis=1)
+    ledger.record(seen_below, "were seen as juveniles after transport: those detections are kept")
+    return below_barge

@@ -1,0 +1,141 @@
+"""From the arguments and data of `LifeCycle` to its blueprint."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from bayes_rr.data.histories import Histories, MArray
+from bayes_rr.errors import InputError
+from bayes_rr.families.lifecycle import codes, design_from_data, graph, m_arrays, measures, parameters, statistics
+from bayes_rr.families.lifecycle import design as d
+from bayes_rr.families.lifecycle.design import Design, name
+from bayes_rr.families.lifecycle.design_from_data import assumption, by_site, settled_arguments, site_names
+from bayes_rr.families.lifecycle.preparation import Preparation
+from bayes_rr.families.lifecycle.roster_model import RosterModel
+from bayes_rr.modelling.family import NO_FISH, Arguments, Blueprint, Family, Outstanding
+from bayes_rr.modelling.priors import Prior
+from bayes_rr.modelling.specification import Specification
+from bayes_rr.modelling.structure import Row, Simplex, Structure
+
+_FROM_DATA = ("juvenile_sites", "adult_sites", "barge_release", "released_at_first_site")
+
+
+def _draft(data: Histories | MArray | None, arguments: Arguments, options: Arguments) -> Blueprint:
+    given, by = _plain({key: value for key, value in arguments.items() if value is not None}), options.get("by", [])
+    roster = RosterModel.read(given.pop("roster_model")) if "roster_model" in given else None
+    implied = {key: value for key, value in (data or NO_FISH).design.items() if key in _FROM_DATA}
+    implied |= m_arrays.m_array_design(data, by) if isinstance(data, MArray) else {}
+    given = _with_roster_model(given, implied, roster) if roster else given
+    stated = {**implied, **given}
+    juvenile, adult = site_names(stated)
+    histories = m_arrays.as_histories(data, juvenile, adult, by) if isinstance(data, MArray) else data or NO_FISH
+    work = Preparation(histories, juvenile, adult)
+    calendar = design_from_data.prepare(work, stated, by, isinstance(data, MArray))
+    design = design_from_data.settle(work, stated, calendar, m_arrays.pools_adults(data))
+    if design.adults_pooled and given.get("min_transport") and _adults(work.data, design) != _adults(histories, design):
+        raise InputError(
+            "This m-array pools its adults, so a transport group with returns cannot be censored. Lower or remove "
+            f"min_transport. {' '.join(work.notes)}"
+        )
+    if roster:
+        fix, equate, notes = roster.constraints(design)
+        options = {"fix": {**fix, **options.get("fix", {})}, "equate": [*equate, *options.get("equate", ())]}
+        data = data and replace(data, notes=(*data.notes, *notes))
+    first, last = design.juvenile[0], design.adult[-1]
+    return Blueprint(
+        _structure(design),
+        lambda history: (d.RELEASE, graph.labels_of(design, design.fish(history))),
+        lambda release, labels: graph.history_of(design, labels),
+        work.data,
+        arguments=given,
+        settled=settled_arguments(design),
+        notes=work.notes,
+        remedy="Check ages, transport_sites, censoring_sites and adult_censoring_sites.",
+        outstanding=partial(_outstanding, design),
+        totals=lambda history: statistics.totals(design.fish(history)),
+        check=partial(_check_adults_shared, design),
+        remark=f"SAR runs from {first} as a smolt to {last} as an adult, and includes detection there.",
+        data=data,
+        options=options,
+        design=design,
+    )
+
+
+FAMILY = Family("lifecycle", "LifeCycle", "Life-cycle model", _draft, ("roster_model",))
+
+
+def _outstanding(design: Design, group: Row) -> Outstanding:
+    ages = design.unreturned_ages(group)
+    text = f"age {', '.join(map(str, ages))} still at sea" if ages else ""
+    return Outstanding(text, [name("ocean", age) for age in ages])
+
+
+def _check_adults_shared(design: Design, spec: Specification) -> None:
+    for parameter in spec.parameters.values() if design.adults_pooled else ():
+        if parameter.design.get("transport", d.IN_RIVER) in (d.IN_RIVER, d.ALL_GROUPS) or "age" not in parameter.design:
+            continue
+        own, control = parameter.name, name(parameter.family, *parameter.labels[:-1], d.IN_RIVER)
+        if spec.leader[own] != spec.leader[control] and spec.fixed.get(spec.leader[own], -1) != spec.fixed.get(
+            spec.leader[control]
+        ):
+            raise InputError(
+                f"This m-array pools adults over transport groups, so {own} cannot differ from {control}. Use "
+                'adult_parameters="shared".'
+            )
+
+
+def _structure(design: Design) -> Structure:
+    first = design.juvenile[0]
+    return Structure(
+        graph=graph.build_graph(design),
+        parameters=parameters.parameters(design),
+        measures=partial(measures.measures, design),
+        meanings={**measures.MEANINGS, **parameters.MEANINGS},
+        headline=measures.HEADLINE,
+        simplexes=[Simplex(tuple(name("ocean", age) for age in design.ages))],
+        fixed={name("S", first): 1.0, name("p", first): 1.0} if design.released_at_first_site else {},
+        derive=partial(parameters.derive, design),
+        year_column=design.calendar.column,
+    )
+
+
+def _plain(given: dict[str, Any]) -> dict[str, Any]:
+    """Distributions in their plain form and sequences as lists, so that the arguments can be stored."""
+
+    def plain(option: str, value: Any) -> Any:
+        if by_site(value):
+            return {site: plain(option, rate) for site, rate in value.items()}
+        return found.plain() if isinstance(found := assumption(option, value), Prior) else found
+
+    for option in ("released_at_first_site", "censor_after_transport"):
+        if not isinstance(given.get(option, False), bool):
+            raise InputError(f"{option} must be true or false; got {given[option]!r}.")
+    assumed: dict[str, Any] = {
+        option: plain(option, given[option]) for option in ("barge_survival", "untagged_transport") if option in given
+    }
+    lists = {key: list(v) for key, v in given.items() if pd.api.types.is_list_like(v) and not isinstance(v, Mapping)}
+    return {**given, **lists, **assumed}
+
+
+def _with_roster_model(given: dict[str, Any], implied: Mapping[str, Any], roster: RosterModel) -> dict[str, Any]:
+    if clash := {"adult_parameters", "transport_effect_to", "drop_juvenile_sites", "drop_adult_sites"} & set(given):
+        raise InputError(f"{clash.pop()} cannot be combined with roster_model, which sets the model's structure.")
+    n_juvenile, n_adult, n_ages = roster.sizes()
+    given = {"juvenile_sites": n_juvenile, "adult_sites": n_adult, **implied, "ages": n_ages, **given}
+    juvenile, adult = site_names(given)
+    if (len(juvenile), len(adult)) != (n_juvenile, n_adult):
+        raise InputError(
+            f"{roster.path} is for {n_juvenile} juvenile and {n_adult} adult sites, but the design has {len(juvenile)} "
+            f"and {len(adult)}. Use the file that goes with these data."
+        )
+    assumed = {"barge_survival": roster.barge_survival(), "untagged_transport": roster.untagged_transport(juvenile)}
+    split = "site" if n_adult > 1 else "shared"
+    return {**{key: value for key, value in assumed.items() if value is not None}, **given, "adult_parameters": split}
+
+
+def _adults(histories: Any, design: Design) -> int:
+    table = histories.table
+    return int(table["count"][table["history"].str[len(design.juvenile) :].str.strip(codes.UNSEEN) != ""].sum())

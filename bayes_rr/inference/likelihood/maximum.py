@@ -1,0 +1,252 @@
+"""Maximum likelihood with no starting values: estimates, boundaries, flat directions and the delta method."""
+
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayes_rr.engine.likelihood import Likelihood, jacobian, slopes_along
+from bayes_rr.engine.threads import one_thread
+from bayes_rr.errors import InputError
+from bayes_rr.inference.likelihood.newton import LogLikelihood, maximise
+from bayes_rr.modelling.coordinates import LARGEST_RATIO, FreeValues
+from bayes_rr.modelling.layout import Layout
+from bayes_rr.modelling.problem import Problem
+from bayes_rr.modelling.quantities import Quantities
+
+# Fish lent to each empty cell while the search starts. They keep it off the boundaries until it is near the top.
+_LENT_FISH = (0.5, 0.02, 1e-3)
+# With no bounds, empty "never seen" cells keep a trace of a fish: nothing else stops their probability passing 0.
+_TRACE_FISH = (1e-4, 1e-5, 1e-6, 1e-7)
+_FLAT = 1e-8
+_PLATEAU = 12.0
+_MOST_RESTARTS = 3
+
+
+@dataclass(frozen=True)
+class Block:
+    """Strata that share no free variable with any others, and so can be fitted alone."""
+
+    strata: list[int]
+    positions: np.ndarray
+    likelihood: Likelihood
+
+
+class MaximumLikelihood:
+    """The maximum of a problem's likelihood.
+
+    Attributes
+    ----------
+    x : the free variables at the maximum
+    root : a matrix whose rows are independent errors of x, so that root.T @ root is its covariance
+    flat : rows are directions in which the likelihood does not change
+    """
+
+    def __init__(self, problem: Problem, bounded: bool, assumed: Mapping[str, float]) -> None:
+        problem = problem.without_products()
+        self.problem, self.assumed = problem, assumed
+        self.coordinates = FreeValues(bounded)
+        self.layout = Layout(problem, self.coordinates)
+        limits = np.array([self.coordinates.limits[name] for name in self.layout.inputs]).reshape(-1, 3)
+        self.lower, self.start, self.upper = limits.T.copy()
+        self.quantities = Quantities(problem, self.layout)
+        self.x, self.interior, self.converged = self.start.copy(), self.start.copy(), True
+
+    def search(self) -> None:
+        for block in self.blocks:
+            x, bounds = self.start[block.positions], (self.lower[block.positions], self.upper[block.positions])
+            for stage, objective in enumerate(self._stages(block)):
+                if not np.isfinite(objective.values(x[None])[0]):
+                    raise InputError("The fixed values leave no valid starting point. Fit with bounded=True.")
+                x, converged = maximise(objective, x, *bounds, 1e-9 if stage >= len(_LENT_FISH) else 1e-3)
+                if stage == 0:
+                    self.interior[block.positions] = x
+            x = _fewest_zeros(objective, x, self.interior[block.positions], *bounds)
+            for _ in range(_MOST_RESTARTS):
+                before = objective.values(x[None])[0]
+                x = _release_idle(objective, x, self.interior[block.positions], *bounds)
+                x, converged = maximise(objective, x, *bounds, 1e-9)
+                if objective.values(x[None])[0] < before + 1e-7:
+                    break
+            self.x[block.positions], self.converged = x, self.converged and converged
+
+    def evaluate(self, points: np.ndarray) -> np.ndarray:
+        return self.quantities(points, self.assumed)
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        found: list[tuple[set[str], list[int]]] = []
+        for stratum in np.flatnonzero(self.problem.observations.counts.any(axis=1)).tolist():
+            inputs, strata = set(self.layout.tape.inputs_of(self.layout.weights[stratum])), [stratum]
+            for other in [block for block in found if block[0] & inputs]:
+                found.remove(other)
+                inputs, strata = inputs | other[0], other[1] + strata
+            found.append((inputs, strata))
+        return [self.block_of(strata) for _, strata in found]
+
+    def block_of(self, strata: Sequence[int], extra_inputs: Sequence[str] = ()) -> Block:
+        weights, tape = [self.layout.weights[stratum] for stratum in strata], self.layout.tape
+        used = {*tape.inputs_of([weight for stratum in weights for weight in stratum]), *extra_inputs}
+        positions = np.flatnonzero([name in used for name in self.layout.inputs])
+        counts, inputs = self.problem.observations.counts[list(strata)], [self.layout.inputs[i] for i in positions]
+        return Block(
+            list(strata), positions, Likelihood(self.problem.structure.graph, tape, weights, counts, inputs=inputs)
+        )
+
+    def objective(self, block: Block, lent: float = 0.0, trace: float = _TRACE_FISH[-1]) -> LogLikelihood:
+        likelihood = block.likelihood
+        possible = likelihood.cells(self.start[block.positions]) > 1e-13
+        empty = (likelihood.counts == 0) & (likelihood.released() > 0) & possible
+        extra = np.maximum(lent, 0.0 if self.coordinates.bounded else trace * likelihood.graph.is_never_seen)
+        return LogLikelihood(likelihood, likelihood.counts + empty * extra)
+
+    def _stages(self, block: Block) -> list[LogLikelihood]:
+        traces = _TRACE_FISH[-1:] if self.coordinates.bounded else _TRACE_FISH
+        return [self.objective(block, lent) for lent in _LENT_FISH] + [self.objective(block, 0, t) for t in traces]
+
+    @cached_property
+    def loglik(self) -> float:
+        return sum(
+            float(LogLikelihood(block.likelihood, block.likelihood.counts).values(self.x[None, block.positions])[0])
+            for block in self.blocks
+        )
+
+    @cached_property
+    def arbitrary_points(self) -> np.ndarray:
+        """Three valid points with nothing special about them. What holds at these holds almost everywhere."""
+        rng = np.random.default_rng(0)
+        points = self.start * rng.uniform(0.7, 1.0, (3, len(self.start)))
+        return np.asarray(points - np.where(self.lower < 0, rng.uniform(0, 0.2, points.shape), 0))
+
+    @cached_property
+    def n_parameters(self) -> int:
+        """The free parameters that the design identifies, those on a boundary included."""
+        rank = 0
+        for block in self.blocks:
+            x = self.arbitrary_points[0, block.positions]
+            slopes = log_cell_slopes(block.likelihood, x, np.ones_like(block.likelihood.counts, dtype=bool))
+            rank += len(_split_information(slopes @ slopes.T, 1e-12)[0])
+        return rank
+
+    @property
+    def on_plateau(self) -> np.ndarray:
+        """Which variables are coefficients so large that their probabilities are as good as 0 or 1."""
+        return np.asarray((self.lower < 0) & (np.abs(self.x) > _PLATEAU))
+
+    @cached_property
+    def runs_away(self) -> np.ndarray:
+        """Which quantities have no finite estimate: they follow a variable that would have gone on for ever."""
+        far = (self.x >= LARGEST_RATIO) | self.on_plateau
+        if not far.any():
+            return np.zeros(len(self.quantities.index), dtype=bool)
+        nearer, reach = copy.copy(self), np.where(far, np.abs(self.x) / 2, np.inf)
+        nearer.x, nearer.interior = self.x.copy(), self.x.copy()
+        nearer.lower, nearer.upper = np.maximum(self.lower, -reach), np.minimum(self.upper, reach)
+        nearer.search()
+        with np.errstate(all="ignore"):
+            return np.asarray(np.abs(self.evaluate(self.x[None])[0] / nearer.evaluate(nearer.x[None])[0]) > 1.5)
+
+    @property
+    def root(self) -> np.ndarray:
+        return self._errors[0]
+
+    @property
+    def flat(self) -> np.ndarray:
+        return self._errors[1]
+
+    @cached_property
+    def assumed_root(self) -> np.ndarray:
+        """Like `root`, for values that the user assumed with some uncertainty."""
+        sd = np.array([self.coordinates.assumed_sd.get(name, 0.0) for name in self.layout.inputs])
+        return np.diag(sd)[sd > 0]
+
+    @cached_property
+    def _errors(self) -> tuple[np.ndarray, np.ndarray]:
+        identity = np.eye(len(self.x))
+        idle = np.array([name not in self.coordinates.assumed_sd for name in self.layout.inputs], dtype=bool)
+        roots, flats = [], []
+        for block in self.blocks:
+            root, flat = self._block_errors(block)
+            roots.append(root @ identity[block.positions])
+            flats.append(flat @ identity[block.positions])
+            idle[block.positions] = False
+        return np.vstack([identity[:0], *roots]), np.vstack([*flats, identity[idle]])
+
+    def _block_errors(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
+        """Invert the observed information, holding whatever the data press against a boundary."""
+        x, objective = self.x[block.positions], self.objective(block)
+        gradient, slopes, curvature = objective.parts(x)
+        is_trace = objective.counts[objective.counts > 0] < 1
+        at_zero = is_trace & (block.likelihood.cells(x)[objective.counts > 0] < 1e-6)
+        information = slopes[:, ~is_trace] @ slopes[:, ~is_trace].T + curvature
+        # A variable that rests on a bound with no push is on a ridge. Holding it would hide that.
+        push = gradient * np.maximum(np.abs(x), 1)
+        held = ((x == self.lower[block.positions]) & (push < -1e-5)) | (
+            (x == self.upper[block.positions]) & (push > 1e-5)
+        )
+        basis = np.eye(len(x))[~held]
+        if at_zero.any():
+            normals = basis @ slopes[:, at_zero]
+            left, sizes, _ = np.linalg.svd(normals / np.linalg.norm(normals, axis=0).clip(1e-300))
+            basis = left[:, (sizes > 1e-7).sum() :].T @ basis
+        root, flat = _split_information(basis @ information @ basis.T, _FLAT)
+        return root @ basis, flat @ basis
+
+    def changes(self, function: Callable[[np.ndarray], np.ndarray], directions: np.ndarray) -> np.ndarray:
+        """The rate of change of a function along each direction."""
+        return slopes_along(function, self.x, directions)
+
+
+def _fewest_zeros(
+    objective: LogLikelihood, x: np.ndarray, interior: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> np.ndarray:
+    """Where one 0 explains the data as well as several, take it: an age class is empty, not unseen at every site."""
+    if (x == lower).sum() < 2:
+        return x
+    least, flat = objective.values(x[None])[0] - 1e-7, _split_information(objective.derivatives(x)[1], _FLAT)[1]
+    for position in np.flatnonzero((np.abs(flat) > 1e-3).any(axis=0) & (lower == 0) & (x > 0)).tolist():
+        is_it = np.arange(len(x)) == position
+        trial = np.where(is_it, 0.0, x)
+        if np.isfinite(objective.values(trial[None])[0]):
+            trial = maximise(objective, trial, lower, np.where(is_it, 0.0, upper), 1e-9)[0]
+            trial = _release_idle(objective, trial, interior, lower, upper)
+            if objective.values(trial[None])[0] >= least and (trial == lower).sum() < (x == lower).sum():
+                x = trial
+    return x
+
+
+def _release_idle(
+    objective: LogLikelihood, x: np.ndarray, interior: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> np.ndarray:
+    """Move variables that make no difference off their bounds. The first factor of a product of 0 takes the 0."""
+    least, x = objective.values(x[None])[0] - 1e-10, x.copy()
+
+    def try_moving(position: int, value: float) -> None:
+        trial = np.where(np.arange(len(x)) == position, value, x)
+        if objective.values(trial[None])[0] >= least:
+            x[position] = value
+
+    for position in np.flatnonzero(lower == 0).tolist():
+        try_moving(position, 0.0)
+    for position in np.flatnonzero((x == lower) | (x == upper))[::-1].tolist():
+        try_moving(position, interior[position])
+    return x
+
+
+def log_cell_slopes(likelihood: Likelihood, x: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Derivatives of the logs of the chosen cells that are possible, with axes (input, cell)."""
+    probabilities = likelihood.cells(x)
+    used = cells & likelihood.graph.is_possible(probabilities)
+    return np.asarray(jacobian(lambda points: likelihood.cells(points)[:, used], x) / probabilities[used])
+
+
+@one_thread()
+def _split_information(information: np.ndarray, flat_below: float) -> tuple[np.ndarray, np.ndarray]:
+    """Rows of a root of the pseudo-inverse, and rows of unit length that span the flat directions."""
+    scale = np.sqrt(np.where(np.diag(information) > 1e-10, np.diag(information), 1.0))
+    sizes, vectors = np.linalg.eigh(information / np.outer(scale, scale))
+    directions, known = vectors.T / scale, sizes > flat_below
+    flat = directions[~known]
+    return directions[known] / np.sqrt(sizes[known])[:, None], flat / np.linalg.norm(flat, axis=1, keepdims=True)

@@ -1,0 +1,214 @@
+"""A change of variables under which the posterior is nearly standard normal, so that NUTS takes few steps.
+
+Each latent variable is its conditional mean, given those before it, plus a multiple of a new variable. The map is
+triangular and its Jacobian is in the density, so a poor approximation costs time but never correctness. Two things
+make it better than a mass matrix:
+
+- The data fix products such as survival times detection. Those ridges are straight in the logs of probabilities and
+  curved in the latent variables, so the conditional means follow the logs.
+- A group effect's mean and scale follow its SD. It is centred where the group has many fish and non-centred where it
+  has few.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_rr.engine import tape as t
+from bayes_rr.engine.likelihood import Likelihood, jacobian
+from bayes_rr.engine.threads import one_thread
+from bayes_rr.inference.sampling.laplace import Block, Laplace
+from bayes_rr.modelling.problem import Problem
+
+# A term is left out if it moves a variable by less than this many conditional SDs.
+_NEGLIGIBLE = 0.08
+_LOGS_JOINED = 8
+# Keeps a variance positive when nearly all of it is due to an SD that goes to 0.
+_CAUTION = 0.98
+
+
+@dataclass(frozen=True)
+class Preconditioner:
+    """The posterior's density in the new variables, and the map from them to the latent ones."""
+
+    density: Likelihood
+    to_latent: t.Program
+
+
+@dataclass(frozen=True)
+class _Bend:
+    """How far a probability's log departs from its tangent, in units of `owner`, a variable that only it uses."""
+
+    probability: t.Variable
+    owner: int
+    slopes: dict[int, float]
+    log_at_centre: float
+    size: float
+
+
+@one_thread()
+def precondition(problem: Problem, overdispersion: float) -> Preconditioner:
+    return _Builder(problem, Laplace(problem, overdispersion)).build(overdispersion)
+
+
+class _Builder:
+    def __init__(self, problem: Problem, laplace: Laplace) -> None:
+        self._problem, self._layout, self._laplace, self._tape = problem, problem.layout, laplace, t.Tape()
+        self._new = [self._tape.input(name) for name in self._layout.inputs]
+        self._latent: dict[str, t.Scalar] = dict(zip(self._layout.inputs, self._new, strict=True))
+        self._position = {name: position for position, name in enumerate(self._layout.inputs)}
+        self._offsets: dict[int, t.Scalar] = {}  # from the centre; for an effect, as if its SD had not changed
+        self._stretch: dict[int, t.Scalar] = {}  # for each effect, its SD over the SD at the centre
+        self._doubt = {at: laplace.sd[s.position] for s in laplace.spreads for at in s.effects.tolist()}
+        self._growth: list[t.Scalar] = []  # for each SD, the relative change in its square
+        self._scales: list[t.Scalar] = []  # the diagonal of the Jacobian, where it is not constant
+        self._probabilities = self._find_probabilities()
+
+    def build(self, overdispersion: float) -> Preconditioner:
+        layout, laplace, tape = self._layout, self._laplace, self._tape
+        for spread in laplace.spreads:
+            at = spread.position
+            self._latent[layout.inputs[at]] = t.add_scaled(laplace.centre[at], laplace.sd[at], self._new[at])
+            stretch = layout.tape.replay([spread.expression], tape, self._latent)[0] / spread.at(laplace.centre)
+            self._stretch |= dict.fromkeys(spread.effects.tolist(), stretch)
+            self._growth.append(stretch * stretch - 1.0)
+        for block in laplace.blocks:
+            self._place(block)
+
+        flat = layout.tape.replay([weight for stratum in layout.weights for weight in stratum], tape, self._latent)
+        width, latent = self._problem.structure.graph.n_weights, list(self._latent.values())
+        weights = [flat[first : first + width] for first in range(0, len(flat), width)]
+        term = self._log_jacobian() - 0.5 * t.total([z * z for z in latent])
+        counts = self._problem.observations.counts / overdispersion
+        density = Likelihood(self._problem.structure.graph, tape, weights, counts, term=term, inputs=layout.inputs)
+        return Preconditioner(density, tape.compile(latent, layout.inputs))
+
+    def _log_jacobian(self) -> t.Scalar:
+        logs = []
+        for first in range(0, len(self._scales), _LOGS_JOINED):
+            joined: t.Scalar = 1.0
+            for scale in self._scales[first : first + _LOGS_JOINED]:
+                joined = joined * scale
+            logs.append(t.log(joined))
+        return t.total(logs)
+
+    def _find_probabilities(self) -> dict[t.Variable, frozenset[int]]:
+        """Each probability, in any group or the typical one, with the variables that it moves with."""
+        layout, parameters = self._layout, self._problem.specification.parameters
+        names = [name for name, parameter in parameters.items() if parameter.kind in ("probability", "survival")]
+        found = [group[name] for group in layout.values for name in names]
+        found += [
+            v
+            for q, v in layout.hyperparameters.items()
+            if q.family == "typical" and q.labels[0] in {parameters[n].family for n in names}
+        ]
+        held = {spread.position for spread in self._laplace.spreads}
+        return {
+            value: frozenset(self._position[name] for name in layout.tape.inputs_of([value])) - held
+            for value in dict.fromkeys(found)
+            if isinstance(value, t.Variable)
+        }
+
+    def _bends(self, block: Block) -> list[_Bend]:
+        own, known = set(block.own.tolist()), {*block.own.tolist(), *block.given.tolist()}
+        here = {value: inputs for value, inputs in self._probabilities.items() if inputs & own and inputs <= known}
+        users = Counter(position for inputs in here.values() for position in inputs)
+        bends = []
+        for value, inputs in here.items():
+            if private := [position for position in inputs & own if users[position] == 1]:
+                bends += self._bend(value, inputs, max(private))
+        return sorted(bends, key=lambda bend: -bend.size * abs(bend.slopes[bend.owner]))
+
+    def _bend(self, probability: t.Variable, inputs: frozenset[int], owner: int) -> list[_Bend]:
+        program = self._layout.tape.compile([probability])
+        positions = np.array([self._position[name] for name in program.inputs])
+        centre, moves = self._laplace.centre[positions], np.isin(positions, list(inputs))
+        with np.errstate(all="ignore"):
+            slopes = jacobian(lambda points: np.log(program(points)), centre)[:, 0] * moves
+            shift = self._laplace.sd[positions] * np.sign(slopes)
+            low, middle, high = np.log(program(centre + np.outer([-1, 0, 1], shift)))[:, 0]
+            size = abs((low + high - 2 * middle) / 2 / slopes[positions == owner][0])
+        if not np.isfinite([size, *slopes]).all():
+            return []
+        return [
+            _Bend(probability, owner, dict(zip(positions[moves].tolist(), slopes[moves], strict=True)), middle, size)
+        ]
+
+    def _place(self, block: Block) -> None:
+        """Set a block's variables in turn. Those whose logs bend most go first, so that the rest can follow them."""
+        bends, own, sd = self._bends(block), block.own.tolist(), self._laplace.sd
+        owners = [bend.owner for bend in bends]
+        helpers = sorted({position for bend in bends for position in bend.slopes} & set(own) - set(owners))
+        # A variable follows only its own SD, so effects with uncertain SDs go before those that depend on them.
+        order = list(dict.fromkeys([*helpers, *owners, *sorted(own, key=lambda at: -self._doubt.get(at, 0.0))]))
+        rank = np.array([own.index(position) for position in order], dtype=int)
+        # The precision is root.T @ root with root lower triangular, so that each row involves earlier variables only.
+        root = np.linalg.cholesky(block.precision[np.ix_(rank, rank)][::-1, ::-1])[::-1, ::-1].T
+        outside = np.linalg.solve(root.T, block.information[rank])
+        linear = np.hstack([outside[:, len(own) :], root])
+        bent = outside[:, [own.index(owner) for owner in owners]] * [bend.size for bend in bends]
+        earlier = np.array([*block.given.tolist(), *order], dtype=int)
+        vagueness = self._vagueness(block, order, root)
+        departures: dict[int, t.Scalar] = {}
+        for row, position in enumerate(order):
+            weight, mean = root[row, row], self._laplace.centre[position]
+            columns = np.flatnonzero(np.abs(linear[row] * sd[earlier])[: len(block.given) + row] > _NEGLIGIBLE)
+            terms = [(linear[row, column], self._offsets[earlier[column]]) for column in columns]
+            for column in np.flatnonzero(np.abs(bent[row, : max(row - len(helpers), 0)]) > _NEGLIGIBLE).tolist():
+                if column not in departures:
+                    departures[column] = self._departure(bends[column])
+                terms.append((bent[row, column] / bends[column].size, departures[column]))
+            for coefficient, term in terms:
+                mean = t.add_scaled(mean, -coefficient / weight, term)
+            self._set(position, mean, weight, vagueness[row])
+
+    def _departure(self, bend: _Bend) -> t.Scalar:
+        log = t.log(self._layout.tape.replay([bend.probability], self._tape, self._latent)[0])
+        departure = (log - bend.log_at_centre) / bend.slopes[bend.owner]
+        for position, slope in bend.slopes.items():
+            departure = t.add_scaled(departure, -slope / bend.slopes[bend.owner], self._offsets[position])
+        return departure
+
+    def _vagueness(self, block: Block, order: list[int], root: np.ndarray) -> list[t.Scalar]:
+        """For each variable, the factor by which the data's word on it weakens as the SDs of later effects grow."""
+        laplace = self._laplace
+        if not laplace.spreads:
+            return [1.0] * len(order)
+        responses = np.zeros((len(laplace.centre), len(order)))
+        responses[order] = np.tril(np.linalg.inv(root), -1) * np.diag(root)
+        if block is laplace.blocks[0]:
+            moves = responses.copy()
+            moves[order] += np.eye(len(order))
+            for later in laplace.blocks[1:]:
+                responses[later.own] = later.response @ moves[later.given]
+        due = np.array([(responses[spread.effects] ** 2).sum(axis=0) for spread in laplace.spreads])
+        shares = _CAUTION * due / np.maximum(np.diag(root) ** 2 - 1, due.sum(axis=0) + 1e-9)
+        matters = shares * (1 - np.diag(root) ** -2.0) > _NEGLIGIBLE
+        return [
+            1.0 + t.total([share[s] * self._growth[s] for s in np.flatnonzero(wanted)])
+            for share, wanted in zip(shares.T, matters.T, strict=True)
+        ]
+
+    def _set(self, position: int, mean: t.Scalar, root_precision: float, vagueness: t.Scalar) -> None:
+        """Weigh the data's word on a variable against its standard normal prior, at the current SDs."""
+        stretch = self._stretch.get(position, 1.0)
+        gain = stretch / vagueness
+        if isinstance(gain, t.Variable):
+            scale = t.add_scaled(1.0, max(root_precision**2 - 1, 0.0), gain * stretch) ** -0.5
+            self._scales.append(scale)
+            value = scale * t.add_scaled(self._new[position], root_precision**2, scale * gain * mean)
+        else:
+            value = t.add_scaled(mean, 1 / root_precision, self._new[position])
+        self._latent[self._layout.inputs[position]] = value
+        self._offsets[position] = self._offset(position, value * stretch)
+
+    def _offset(self, position: int, value: t.Scalar) -> t.Scalar:
+        """Effects must cancel a typical value's move on the log-odds scale, so that is where its offset is taken."""
+        layout, centre = self._layout, self._laplace.centre[position]
+        log_odds = layout.coordinates.as_latents().log_odds.get(layout.inputs[position])
+        if log_odds is None or not self._stretch or position not in self._laplace.blocks[0].own:
+            return value - centre
+        program, at = layout.tape.compile([log_odds]), np.array([centre])
+        moved = layout.tape.replay([log_odds], self._tape, self._latent)[0] - program(at)[0]
+        return moved / program.pullback(at, np.ones(1))[0]

@@ -1,0 +1,1 @@
+"""A family's structure, the data and the options, made into one problem."""

@@ -1,0 +1,141 @@
+"""The free variables behind the parameters: standard normals for sampling, or plain values for maximum likelihood."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from bayes_rr.engine import tape as t
+from bayes_rr.errors import InputError
+from bayes_rr.modelling.priors import POSITIVE, REAL, UNIT, Prior
+
+# Where no control fish returned, the likelihood rises for ever with T/I. The search stops here.
+LARGEST_RATIO = 1e4
+_LARGEST_COEFFICIENT = 30.0
+
+
+@dataclass(frozen=True)
+class Share:
+    """A request for part of the room left in a simplex. By default its fraction is Beta(weight, later_weight)."""
+
+    room: t.Scalar
+    weight: float
+    later_weight: float
+    prior: Prior | None
+    may_exceed_room: bool
+    safe_value: float
+
+
+class Coordinates:
+    bounded = True
+
+    def __init__(self) -> None:
+        self.tape = t.Tape()
+
+    def as_latents(self) -> "Latents":
+        """For what only a posterior can have: group effects."""
+        if not isinstance(self, Latents):
+            raise InputError(
+                "Maximum likelihood fits fixed effects only. Sample the model instead, or remove terms like (1|year) "
+                'and set `pooling` to "none" or "complete".'
+            )
+        return self
+
+    def share(self, name: str, request: Share) -> tuple[t.Scalar, t.Scalar]:
+        """A value, and the room left after it."""
+        raise NotImplementedError
+
+    def ratio(self, name: str, prior: Prior) -> t.Scalar:
+        raise NotImplementedError
+
+    def coefficient(self, name: str, prior: Prior, unit: float) -> t.Scalar:
+        """A real number whose natural size is `unit`."""
+        raise NotImplementedError
+
+    def assumed(self, name: str, prior: Prior) -> t.Scalar:
+        raise NotImplementedError
+
+
+class Latents(Coordinates):
+    """Independent standard normal inputs, mapped so that each parameter has its prior."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.spreads: dict[str, t.Scalar] = {}  # for each group effect's input, the SD that scales it
+        self.log_odds: dict[str, t.Scalar] = {}  # for each probability's input, the scale on which effects add to it
+
+    def share(self, name: str, request: Share) -> tuple[t.Scalar, t.Scalar]:
+        z, room = self.tape.input(name), request.room
+        if request.prior is not None:
+            fraction = request.prior.from_normal_below(z, room) / room
+            rest = 1.0 - fraction
+        elif request.weight == 1:
+            rest = t.normal_cdf(-z) ** (1 / request.later_weight)
+            fraction = 1.0 - rest
+        else:
+            fraction = Prior.of("Beta", alpha=request.weight, beta=request.later_weight).from_normal(z, UNIT)
+            rest = 1.0 - fraction
+        if request.prior is None or not isinstance(room, t.Variable):
+            self.log_odds[name] = t.log(fraction / rest)
+        return room * fraction, room * rest
+
+    def ratio(self, name: str, prior: Prior) -> t.Scalar:
+        return prior.from_normal(self.tape.input(name), POSITIVE)
+
+    def coefficient(self, name: str, prior: Prior, unit: float) -> t.Scalar:
+        return prior.from_normal(self.tape.input(name), REAL)
+
+    def assumed(self, name: str, prior: Prior) -> t.Scalar:
+        return prior.from_normal(self.tape.input(name), UNIT)
+
+    def gamma(self, name: str, shape: float) -> t.Scalar:
+        """A gamma variable. Several, divided by their sum, are Dirichlet, with log-odds linear in their logs."""
+        value = Prior.of("Gamma", alpha=shape, beta=1).from_normal(self.tape.input(name), POSITIVE)
+        self.log_odds[name] = t.log(value)
+        return value
+
+    def product_of_uniforms(self, name: str) -> t.Scalar:
+        product = t.exp(-Prior.of("Gamma", alpha=2, beta=1).from_normal(self.tape.input(name), POSITIVE))
+        self.log_odds[name] = t.log(product / (1.0 - product))
+        return product
+
+    def effect(self, name: str, spread: t.Scalar) -> t.Scalar:
+        """A normal group effect with mean 0."""
+        self.spreads[name] = spread
+        return spread * self.tape.input(name)
+
+
+class Limits(NamedTuple):
+    lower: float
+    start: float
+    upper: float
+
+
+class FreeValues(Coordinates):
+    """Inputs with simple bounds. When `bounded`, each member of a simplex is a fraction of the room left to it."""
+
+    def __init__(self, bounded: bool) -> None:
+        super().__init__()
+        self.bounded = bounded
+        self.limits: dict[str, Limits] = {}
+        self.assumed_sd: dict[str, float] = {}
+
+    def share(self, name: str, request: Share) -> tuple[t.Scalar, t.Scalar]:
+        if request.may_exceed_room and not self.bounded:
+            value = self._input(name, Limits(0.0, request.safe_value, LARGEST_RATIO))
+            return value, request.room - value
+        fraction = self._input(name, Limits(0.0, request.weight / (request.weight + request.later_weight), 1.0))
+        return request.room * fraction, request.room * (1.0 - fraction)
+
+    def ratio(self, name: str, prior: Prior) -> t.Scalar:
+        return self._input(name, Limits(0.0, 1.0, LARGEST_RATIO))
+
+    def coefficient(self, name: str, prior: Prior, unit: float) -> t.Scalar:
+        return unit * self._input(name, Limits(-_LARGEST_COEFFICIENT, 0.0, _LARGEST_COEFFICIENT))
+
+    def assumed(self, name: str, prior: Prior) -> t.Scalar:
+        mean, self.assumed_sd[name] = prior.moments(UNIT)
+        return self._input(name, Limits(-math.inf, mean, math.inf))
+
+    def _input(self, name: str, limits: Limits) -> t.Variable:
+        self.limits[name] = limits
+        return self.tape.input(name)

@@ -1,0 +1,117 @@
+"""The table behind a formula: a row for each parameter in each stratum and group, with its covariates."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayes_rr.errors import InputError, suggest
+from bayes_rr.modelling.formulas import DesignMatrix, Formula, design_matrix
+from bayes_rr.modelling.observations import Strata
+from bayes_rr.modelling.structure import Parameter
+
+YEAR_COLUMNS = ("release_year", "return_year")
+
+
+class MissingCovariateError(InputError):
+    def __init__(self, formula: Formula, faults: Sequence[str], strata: Sequence[int]) -> None:
+        self.heading = f"The formula for {formula.family} needs covariates that are missing. Supply them:"
+        self.columns, self.strata = formula.columns, strata
+        super().__init__(self.heading, faults)
+
+
+@dataclass(frozen=True)
+class DesignTable:
+    """`keys` are (row, parameter), where the rows count through the strata and then the groups.
+
+    `unknown` marks where a covariate is missing. The likelihood does not use those, and no result is given for them.
+    """
+
+    formula: Formula
+    keys: list[tuple[int, str]]
+    table: pd.DataFrame
+    fitted: np.ndarray
+    unknown: np.ndarray
+    matrix: DesignMatrix
+
+
+def design_table(
+    formula: Formula,
+    parameters: Mapping[str, Parameter],
+    keys: list[tuple[int, str]],
+    strata: Strata,
+    year_column: str | None,
+    covariates: Sequence[pd.DataFrame],
+    used_in: Callable[[int], frozenset[str]],
+) -> DesignTable:
+    rows = [*strata.rows, *strata.groups]
+    table = pd.DataFrame([{**rows[row], **parameters[name].design} for row, name in keys], index=range(len(keys)))
+    if year_column in table:
+        table["release_year"] = table[year_column]
+        if "age" in table:
+            table["return_year"] = table[year_column] + table["age"]
+    design_columns = {column for _, name in keys for column in parameters[name].design}
+    categories = [*strata.labels, *design_columns, *YEAR_COLUMNS]
+    for column in formula.columns:
+        if column not in table:
+            table[column] = _look_up(formula, column, table, covariates, categories)
+
+    unknown = table[list(formula.columns)].isna().any(axis=1).to_numpy()
+    is_stratum = np.array([row < len(strata.rows) for row, _ in keys])
+    needed = [i for i in np.flatnonzero(unknown & is_stratum).tolist() if keys[i][1] in used_in(keys[i][0])]
+    fitted = is_stratum & ~unknown
+    if needed or not fitted.any():
+        faults = [_lack(formula, table, i, keys[i][1], rows[keys[i][0]]) for i in needed]
+        raise MissingCovariateError(formula, faults, [keys[i][0] for i in needed])
+    complete = table.iloc[np.where(unknown, fitted.argmax(), np.arange(len(table)))].reset_index(drop=True)
+    return DesignTable(formula, keys, table, fitted, unknown, design_matrix(formula, complete, fitted, categories))
+
+
+def _lack(formula: Formula, table: pd.DataFrame, position: int, name: str, row: Mapping[str, object]) -> str:
+    missing = [column for column in formula.columns if pd.isna(table[column].iloc[position])]
+    place = ", ".join(f"{column} {value}" for column, value in row.items() if not pd.isna(value))
+    return f"{name}{f' for {place}' if place else ''} has no {' or '.join(missing)}"
+
+
+def _look_up(
+    formula: Formula, column: str, table: pd.DataFrame, covariates: Sequence[pd.DataFrame], categories: Sequence[str]
+) -> pd.Series:
+    """A covariate for each row, from the tables that have it, matched on the columns they share with the design."""
+    sources = [respelt(source, [column, *table]) for source in covariates]
+    sources = [source for source in sources if column in source]
+    if not sources:
+        known = dict.fromkeys([*table, *(name for source in covariates for name in source)])
+        raise InputError(
+            f"The formula for {formula.family} uses '{column}', which is not a column of the data, of the design of "
+            f"{formula.family} or of `covariates`. {suggest(column, known)}"
+        )
+    found: list[object] = [np.nan] * len(table)
+    for source in sources:
+        on = [name for name in source if name in table and name in categories]
+        values: dict[tuple[str, ...], object] = {}
+        for key, value in zip(_keys(source, on), source[column], strict=True):
+            if not pd.isna(value) and values.setdefault(key, value) != value:
+                place = ", ".join(f"{name} {part}" for name, part in zip(on, key, strict=True)) or "the same parameter"
+                raise InputError(
+                    f"`covariates` gives {formula.family} two values of '{column}' for {place}. Keep one row for each "
+                    f"combination of the columns it is matched on, which can be: {', '.join(table)}."
+                )
+        found = [values.get(key, old) for key, old in zip(_keys(table, on), found, strict=True)]
+    return pd.Series(found, index=table.index)
+
+
+def respelt(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """The table with any of these columns that it has in other letter case renamed; itself if there are none."""
+    spellings = {name.lower(): name for name in names if name not in table}
+    cases = Counter(str(column).lower() for column in table)
+    renamed = {
+        column: spellings[key] for column in table if (key := str(column).lower()) in spellings and cases[key] == 1
+    }
+    renamed = {column: name for column, name in renamed.items() if column not in names}
+    return table.rename(columns=renamed) if renamed else table
+
+
+def _keys(table: pd.DataFrame, columns: Sequence[str]) -> list[tuple[str, ...]]:
+    return [tuple(str(value).removesuffix(".0") for value in row) for row in table[list(columns)].astype(object).values]

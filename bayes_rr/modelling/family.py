@@ -1,0 +1,82 @@
+"""What a family of models is: a way from data and arguments to a structure, and to read and spell its histories."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from bayes_rr.data.histories import Histories, MArray
+from bayes_rr.errors import InputError
+from bayes_rr.modelling.specification import Specification
+from bayes_rr.modelling.structure import Row, Structure
+
+type Arguments = Mapping[str, Any]
+
+NO_FISH = Histories(pd.DataFrame({"history": pd.Series(dtype=str), "count": pd.Series(dtype="int64")}))
+
+
+class Outstanding(NamedTuple):
+    """What a group's fish have not yet had time to show, and the parameters that govern it."""
+
+    text: str = ""
+    parameters: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    """A family's model of some data.
+
+    Attributes
+    ----------
+    read, spell
+        From a history to its release and the labels of its edges, or a `HistoryError`; and back.
+    histories
+        The data as prepared for fitting. `notes` say what that changed.
+    arguments, settled
+        The family's own arguments, storable as JSON; and those that give this structure whatever the data show.
+    remedy
+        For a history that the graph cannot produce. Without one, the error lists what the graph allows.
+    usual_releases
+        Where a design without data releases its fish. By default, everywhere.
+    totals
+        For the data's summary, which of the family's own totals a history counts towards.
+    data, options
+        Replacements for those given, where a file among the arguments adds to them.
+    design
+        Whatever the family's own methods need.
+    """
+
+    structure: Structure
+    read: Callable[[str], tuple[str, Sequence[str]]]
+    spell: Callable[[str, Sequence[str]], str]
+    histories: Histories
+    arguments: Arguments
+    settled: Arguments
+    notes: Sequence[str] = ()
+    remedy: str = ""
+    usual_releases: Sequence[str] = ()
+    outstanding: Callable[[Row], Outstanding] = lambda group: Outstanding()
+    totals: Callable[[str], Mapping[str, bool]] = lambda history: {}
+    check: Callable[[Specification], None] = lambda specification: None
+    subtitle: str = ""
+    remark: str = ""
+    data: Histories | MArray | None = None
+    options: Arguments = field(default_factory=dict)
+    design: Any = None
+
+
+class Family(NamedTuple):
+    """`name` is the `model` of a study file, in which `path_arguments` are relative to the file."""
+
+    name: str
+    class_name: str
+    title: str
+    draft: Callable[[Any, Arguments, Arguments], Blueprint]  # from the data, its own arguments and the options
+    path_arguments: tuple[str, ...] = ()
+
+
+def require_histories(data: Histories | MArray | None, family: str) -> Histories:
+    if isinstance(data, MArray):
+        raise InputError(f"{family} takes capture histories, not a life-cycle m-array.")
+    return data or NO_FISH

@@ -1,0 +1,165 @@
+"""A structure, its data and the user's options, checked against each other."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from bayes_rr.engine import tape as t
+from bayes_rr.engine.likelihood import Likelihood
+from bayes_rr.errors import InputError, require_choice, require_table, suggest
+from bayes_rr.modelling.design_tables import DesignTable, design_table
+from bayes_rr.modelling.formulas import Formula
+from bayes_rr.modelling.observations import Observations, Strata
+from bayes_rr.modelling.specification import Specification
+from bayes_rr.modelling.structure import Row, Structure
+
+POOLINGS = ("none", "partial", "complete")
+
+
+def parse_formulas(structure: Structure, given: Any) -> dict[str, Formula]:
+    families = dict.fromkeys(parameter.family for parameter in structure.parameters if parameter.kind != "assumed")
+    formulas = require_table("formulas", given, '{"p": "site + flow"}')
+    for family in formulas:
+        require_choice("parameter family in `formulas`:", family, families)
+    return {family: Formula.parse(family, text) for family, text in formulas.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Formulation:
+    """What is free, fixed, shared or set by a formula in each stratum, whichever method then fits it."""
+
+    structure: Structure
+    strata: Strata
+    observations: Observations
+    options: Mapping[str, Any]
+
+    @cached_property
+    def specification(self) -> Specification:
+        spec = Specification(self.structure, self.options)
+        _check_formulas_apply(spec, self.formulas)
+        return spec
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        """The strata and then the groups."""
+        return [*self.strata.rows, *self.strata.groups]
+
+    @cached_property
+    def formulas(self) -> dict[str, Formula]:
+        return parse_formulas(self.structure, self.options.get("formulas"))
+
+    @cached_property
+    def products(self) -> list[tuple[str, str]]:
+        return [pair for pair in self.structure.products if self._is_confounded(pair)]
+
+    def changed(self, *, strata: Strata | None = None, **options: Any) -> Self:
+        return replace(self, strata=strata or self.strata, options={**self.options, **options})
+
+    def without_products(self) -> Self:
+        """The problem with every parameter in its own right, as maximum likelihood takes it."""
+        return replace(self, structure=replace(self.structure, products=())) if self.products else self
+
+    def group_row(self, group: Any) -> int:
+        return len(self.strata.rows) + self.strata.position(group)
+
+    def pinned(self, row: int) -> Mapping[str, float]:
+        """The classes with a known value in a row."""
+        return self._pins[row]
+
+    @property
+    def unknown_in_groups(self) -> list[tuple[int, str]]:
+        """(group, parameter) wherever a covariate is missing."""
+        first, leader = len(self.strata.rows), self.specification.leader
+        keys = [design.keys[i] for design in self.design_tables.values() for i in np.flatnonzero(design.unknown)]
+        return [(row - first, name) for row, key in keys if row >= first for name in leader if leader[name] == key]
+
+    @cached_property
+    def pooling(self) -> str:
+        if (given := self.options.get("pooling")) is not None:
+            require_choice("pooling", given, POOLINGS)
+            if not self.strata.by and given == "partial":
+                raise InputError('Partial pooling needs groups. Name their column, as in by="year".')
+        return str(given or "partial") if self.strata.by else "complete"
+
+    def _is_confounded(self, pair: tuple[str, str]) -> bool:
+        """Whether nothing sets the two apart, and their product can take any value in any stratum."""
+        spec, strata = self.specification, self.strata
+        tied = [name for name, leader in spec.leader.items() if leader != name]
+        touched = {*tied, *map(spec.leader.get, tied), *spec.priors, *(name for pins in self._pins for name in pins)}
+        touched |= {name for simplex in spec.simplexes if not simplex.loss_weight for name in simplex.members}
+        formulas = [self.formulas.get(spec.parameters[name].family) for name in pair]
+        if touched.intersection(pair) or not all(formula is None or formula.has_term("site") for formula in formulas):
+            return False
+        varies_freely = self.pooling != "complete" and strata.labels == strata.by
+        return not any(formulas) or len(strata.rows) == 1 or (varies_freely and not strata.at_mean)
+
+    @cached_property
+    def _pins(self) -> list[Mapping[str, float]]:
+        spec, strata = self.specification, self.strata
+        absent = self._absent_events()
+        pins = [{**absent.get(strata.by_key(row), {}), **spec.fixed} for row in self.rows]
+        for name, in_groups in spec.fixed_in_groups.items():
+            for group, value in in_groups.items():
+                named = [
+                    pinned for pinned, is_named in zip(pins, strata.named(self.rows, group), strict=True) if is_named
+                ]
+                if not named or not strata.labels:
+                    known = suggest(group, filter(None, map(strata.label, strata.groups)))
+                    raise InputError(f"`fix` sets {name} in the group '{group}', which the data lack. {known}")
+                for pinned in named:
+                    pinned[name] = value
+        return list(pins)
+
+    def _absent_events(self) -> dict[str, dict[str, float]]:
+        """For each `by` group with fish, zeros for the events, such as transport, that none of them met."""
+        spec, cells = self.specification, self.structure.graph.cells
+        met: dict[str, set[str | None]] = {}
+        for row, counts in zip(self.strata.rows, self.observations.counts, strict=True):
+            if self.strata.by and counts.any():
+                met.setdefault(self.strata.by_key(row), set()).update(cells[i].label for i in np.flatnonzero(counts))
+        events: dict[str, set[str | None]] = {}
+        for name, leader in spec.leader.items():
+            events.setdefault(leader, set()).add(spec.parameters[name].event)
+        # An event that no group met is there because the user stated it, as in a study still being planned.
+        anywhere = set().union(*met.values())
+        events = {leader: labels for leader, labels in events.items() if None not in labels and labels & anywhere}
+        return {key: {name: 0.0 for name in events if not events[name] & labels} for key, labels in met.items()}
+
+    @cached_property
+    def design_tables(self) -> dict[str, DesignTable]:
+        spec, tables, used_in = self.specification, {}, cache(self._used_in)
+        year, covariates = self.structure.year_column, self.options.get("covariates") or []
+        for family, formula in self.formulas.items():
+            paired = {name for pair in self.products for name in pair}
+            names = [name for name in spec.free if spec.parameters[name].family == family and name not in paired]
+            keys = [(row, name) for row in range(len(self.rows)) for name in names if name not in self.pinned(row)]
+            if keys:
+                tables[family] = design_table(formula, spec.parameters, keys, self.strata, year, covariates, used_in)
+        return tables
+
+    def _used_in(self, stratum: int) -> frozenset[str]:
+        """The classes that a stratum's likelihood depends on."""
+        spec, tape, pinned = self.specification, t.Tape(), self.pinned(stratum)
+        values: dict[str, t.Scalar] = dict.fromkeys(spec.parameters, 0.5)
+        values |= {name: pinned.get(leader, tape.input(leader)) for name, leader in spec.leader.items()}
+        weights = self.structure.graph.weights({**values, **self.structure.derive(values, self.rows[stratum], False)})
+        probe = Likelihood(self.structure.graph, tape, [weights], self.observations.counts[[stratum]])
+        rng = np.random.default_rng(0)
+        slopes = probe.pullback(rng.uniform(0.2, 0.4, len(probe.inputs)), probe.counts * rng.random(probe.counts.shape))
+        return frozenset(np.array(probe.inputs)[slopes != 0].tolist())
+
+
+def _check_formulas_apply(spec: Specification, formulas: Mapping[str, Formula]) -> None:
+    for name, leader in spec.leader.items():
+        family = spec.parameters[name].family
+        covered = {family, spec.parameters[leader].family} & formulas.keys()
+        if name != leader and leader not in spec.fixed and covered:
+            raise InputError(f"{name} and {leader} are equated, but a formula sets {min(covered)}. Remove either.")
+        if family in formulas and spec.priors.get(leader) not in (None, spec.given_priors.get(family)):
+            raise InputError(
+                f"{name} has a prior, but the formula for {family} sets it. Give the prior to '{family}' (for the "
+                f"intercept) or to a coefficient, 'beta[{family},...]'."
+            )

@@ -1,0 +1,203 @@
+"""Every parameter in every stratum and group, as an expression of the free variables."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+from bayes_rr.engine import tape as t
+from bayes_rr.modelling.coordinates import Coordinates, Latents, Share
+from bayes_rr.modelling.formulation import Formulation
+from bayes_rr.modelling.predictors import RATIO_PRIOR, Predictors
+from bayes_rr.modelling.priors import Prior
+from bayes_rr.modelling.simplexes import Allocation, Simplexes
+from bayes_rr.modelling.structure import Centre, Quantity
+
+
+class Layout:
+    """A parameter comes straight from its prior, or through a link if it has a formula or an effect.
+
+    The link is the log of its odds against loss (or, for a ratio, its log), so that simplexes always hold.
+
+    Attributes
+    ----------
+    weights : for each stratum, the graph's weights
+    centres : the parameters that are shrunk towards others
+    values : for each group, the parameters by name
+    hyperparameters : coefficients, SDs and typical values
+    """
+
+    def __init__(self, problem: Formulation, coordinates: Coordinates) -> None:
+        self.coordinates, self.tape = coordinates, coordinates.tape
+        self._problem, self._spec = problem, problem.specification
+        self._simplexes = Simplexes(self._spec)
+        self._paired = frozenset(name for pair in problem.products for name in pair)
+        self._with_formula = {
+            name for name in self._spec.free if self._spec.parameters[name].family in problem.formulas
+        } - self._paired
+        self.centres = self._usable_centres() if isinstance(coordinates, Latents) else {}
+        self._without_own_prior = frozenset([*self._with_formula, *self.centres, *self._paired])
+        own = [name for name in self._spec.free if name not in self._without_own_prior]
+        self._pooled = own if problem.pooling == "partial" else []
+        self._predictors = Predictors(self._spec, coordinates, self._pooled)
+        self._linear: dict[tuple[int, str], t.Scalar] = {}
+        for design in problem.design_tables.values():
+            self._linear |= self._predictors.linear_predictor(design)
+        self._bases: dict[str, Allocation] = {}
+
+        n_strata = len(problem.strata.rows)
+        values = [self._row_values(row) for row in range(len(problem.rows))]
+        self.weights = [problem.structure.graph.weights(stratum) for stratum in values[:n_strata]]
+        self.values = [{name: group[name] for name in self._spec.parameters} for group in values[n_strata:]]
+        self.hyperparameters = {**self._predictors.reported, **self._typical()}
+
+    @cached_property
+    def inputs(self) -> tuple[str, ...]:
+        reported = [value for group in self.values for value in group.values()]
+        weights = [weight for stratum in self.weights for weight in stratum]
+        return self.tape.inputs_of([*weights, *reported, *self.hyperparameters.values()])
+
+    @property
+    def hyperpriors(self) -> Mapping[str, str]:
+        return self._predictors.priors
+
+    def is_tied(self, name: str) -> bool:
+        """Whether another parameter or a formula sets it, so that its description holds without priors."""
+        leader = self._spec.leader.get(name, name)
+        return leader not in self._spec.fixed and (leader != name or name in self._with_formula)
+
+    def describe_prior(self, name: str) -> str:
+        """A parameter's prior in words."""
+        parameter = self._spec.parameters[name]
+        if parameter.kind == "assumed":
+            return f"assumed: {parameter.assumption}"
+        leader = self._spec.leader[name]
+        if leader in self._spec.fixed:
+            return f"fixed at {self._spec.fixed[leader]:g}"
+        if leader != name:
+            return f"equal to {leader}"
+        if name in self._paired and (self._problem.formulas or self._problem.pooling == "partial"):
+            return "Beta(alpha=1, beta=1); only its product with the other last parameter is modelled"
+        if name in self._with_formula:
+            return f"formula: {self._problem.formulas[parameter.family].text}"
+        if name in self.centres:
+            return f"shrunk towards {self.centres[name].base}"
+        own = self._spec.priors.get(name) or (RATIO_PRIOR if parameter.kind == "ratio" else self._default_prior(name))
+        return f"{own}{' in the typical group' if name in self._pooled else ''}"
+
+    def _default_prior(self, name: str) -> Prior | str:
+        home = self._simplexes.home[name]
+        mates, loss = self._simplexes.housemates[home], self._spec.simplexes[home].loss_weight
+        weights = [self._spec.parameters[mate].weight for mate in mates]
+        if len(mates) == 1 and loss:
+            return Prior.of("Beta", alpha=weights[0], beta=loss)
+        listed = ", ".join(f"{weight:g}" for weight in [*weights, *([loss] if loss else [])])
+        return f"Dirichlet({listed}) on {', '.join(mates)}{' and loss' if loss else ''}"
+
+    def _usable_centres(self) -> dict[str, Centre]:
+        spec, free = self._spec, set(self._spec.free)
+        return {
+            name: Centre(spec.leader[centre.base], centre.spread)
+            for name, centre in self._problem.structure.centres.items()
+            if {name, spec.leader[centre.base]} <= free
+            and spec.leader[centre.base] == centre.base != name
+            and name not in self._with_formula
+            and name not in spec.priors
+            and not (self._simplexes.is_closed(name) or self._simplexes.is_closed(centre.base))
+        }
+
+    def _row_values(self, row: int) -> dict[str, t.Scalar]:
+        spec, pinned = self._spec, self._problem.pinned(row)
+
+        def take(name: str, later: Sequence[str], request: Share) -> tuple[t.Scalar, t.Scalar]:
+            if not self._is_linked(name, row):
+                return self.coordinates.share(name + self._suffix(row), request)
+            others = [self._odds(mate, row) for mate in later] + [0.0 if self._simplexes.is_closed(name) else 1.0]
+            return _divide(request.room, self._odds(name, row), t.total(others))
+
+        classes: dict[str, t.Scalar] = {**pinned, **self._simplexes.allocate(pinned, take, self._paired).values}
+        for pair in self._problem.products:
+            classes |= self._confounded(pair, row)
+        classes |= {name: self._odds(name, row) for name in spec.free if name not in classes}
+        values = {name: classes[leader] for name, leader in spec.leader.items()}
+        for name, parameter in spec.parameters.items():
+            if parameter.kind == "assumed":
+                given = parameter.assumption
+                values[name] = self.coordinates.assumed(name, given) if isinstance(given, Prior) else given
+        return {**values, **self._problem.structure.derive(values, self._problem.rows[row], self.coordinates.bounded)}
+
+    def _confounded(self, pair: tuple[str, str], row: int) -> dict[str, t.Scalar]:
+        """Two uniform probabilities, with one variable for their product and one for how it is split."""
+        latents, suffix = self.coordinates.as_latents(), self._suffix(row)
+        product = latents.product_of_uniforms(pair[0] + suffix)
+        if self._problem.pooling == "partial":
+            group = self._problem.strata.by_key(self._problem.rows[row])
+            odds = product / (1.0 - product) * t.exp(self._predictors.effect(("lambda",), f"{pair[0]} in {group}"))
+            product = odds / (1.0 + odds)
+        first = t.exp(t.log(product) * t.normal_cdf(self.tape.input(pair[1] + suffix)))
+        return {pair[0]: first, pair[1]: product / first}
+
+    def _is_linked(self, name: str, row: int) -> bool:
+        mates = self._simplexes.housemates[self._simplexes.home[name]]
+        if self._problem.pooling == "partial" or not self._without_own_prior.isdisjoint(mates):
+            return True
+        # Groups that share a simplex but lack one of its exits keep the odds of the other exits.
+        return not self._suffix(row) and any(mate in self._problem.pinned(row) for mate in mates)
+
+    def _suffix(self, row: int) -> str:
+        """What sets a row's own variables apart, where groups are fitted separately."""
+        separate = self._problem.pooling == "none"
+        return f" in {self._problem.strata.by_key(self._problem.rows[row])}" if separate else ""
+
+    def _odds(self, name: str, row: int) -> t.Scalar:
+        """A ratio, or a probability's odds against loss."""
+        if name in self._with_formula:
+            return t.exp(self._linear.get((row, name), 0.0))
+        if name in self.centres:
+            base, spread = self.centres[name]
+            return self._odds(base, row) * t.exp(self._predictors.effect((spread,), name + self._suffix(row)))
+        odds = self._base_odds(name, self._suffix(row))
+        if self._problem.pooling == "partial":
+            return odds * t.exp(
+                self._predictors.group_effect(name, self._problem.strata.by_key(self._problem.rows[row]))
+            )
+        return odds
+
+    def _base_odds(self, name: str, suffix: str) -> t.Scalar:
+        if self._spec.parameters[name].kind == "ratio":
+            return self.coordinates.ratio(name + suffix, self._spec.priors.get(name, RATIO_PRIOR))
+        values, losses = self._base(suffix)
+        loss = losses[self._simplexes.home[name]]
+        return values[name] if self._simplexes.is_closed(name) or loss == 0 else values[name] / loss
+
+    def _base(self, suffix: str) -> Allocation:
+        """The probabilities before any effect."""
+        if suffix not in self._bases:
+
+            def take(name: str, later: Sequence[str], request: Share) -> tuple[t.Scalar, t.Scalar]:
+                mates = self._simplexes.housemates[self._simplexes.home[name]]
+                if self._pooled and len(mates) > 1 and self._spec.priors.keys().isdisjoint(mates):
+                    return self._dirichlet_share(name, later, request.room)
+                return self.coordinates.share(name + suffix, request)
+
+            self._bases[suffix] = self._simplexes.allocate(self._spec.fixed, take, skip=self._without_own_prior)
+        return self._bases[suffix]
+
+    def _dirichlet_share(self, name: str, later: Sequence[str], room: t.Scalar) -> tuple[t.Scalar, t.Scalar]:
+        """The default prior again, in the form that samples best under group effects."""
+        simplex = self._spec.simplexes[self._simplexes.home[name]]
+        weights = {member: self._spec.parameters[member].weight for member in (name, *later)}
+        weights |= {f"loss beside {simplex.members[0]}": simplex.loss_weight} if simplex.loss_weight else {}
+        own, *others = (self.coordinates.as_latents().gamma(key, weight) for key, weight in weights.items())
+        return _divide(room, own, t.total(others))
+
+    def _typical(self) -> dict[Quantity, t.Scalar]:
+        typical = {}
+        for name in self._pooled:
+            parameter = self._spec.parameters[name]
+            value = self._base_odds(name, "") if parameter.kind == "ratio" else self._base("").values[name]
+            typical[Quantity("typical", (parameter.family, *parameter.labels))] = value
+        return typical
+
+
+def _divide(room: t.Scalar, own: t.Scalar, others: t.Scalar) -> tuple[t.Scalar, t.Scalar]:
+    unit = room / (own + others)
+    return unit * own, unit * others

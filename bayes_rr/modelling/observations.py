@@ -1,0 +1,163 @@
+"""Histories sorted into strata and counted into a graph's cells."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rr.data.histories import Histories, row_place
+from bayes_rr.engine.graph import Graph
+from bayes_rr.errors import InputError, suggest
+from bayes_rr.modelling.structure import Row
+
+MAX_GROUPS = 2_000
+
+
+class HistoryError(ValueError):
+    """One history cannot be used. The message gives the cause and the fix; the caller adds the place."""
+
+
+@dataclass(frozen=True)
+class Strata:
+    """Fish in a stratum share all their parameters. Results are reported for groups.
+
+    A group is a combination of the `labels`: the `by` columns and any other categories that formulas use. It is one
+    stratum, unless formulas use a number that differs between fish; then it is reported at its fish's mean.
+    """
+
+    by: tuple[str, ...]
+    labels: tuple[str, ...]
+    rows: list[Row]
+    groups: list[Row]
+    group_of: np.ndarray
+
+    @property
+    def at_mean(self) -> bool:
+        return len(self.rows) > len(set(self.group_of.tolist()))
+
+    def by_key(self, row: Row) -> str:
+        return ",".join(str(row[column]) for column in self.by)
+
+    def label(self, row: Row) -> str:
+        return ",".join(str(row[column]) for column in self.labels)
+
+    def named(self, rows: Sequence[Row], name: str) -> list[bool]:
+        """Which rows a name stands for: a whole label ("2001,wild"), or a value of just one column ("2001")."""
+        columns = [column for column in self.labels if any(str(row[column]) == name for row in rows)]
+        if len(columns) > 1:
+            raise InputError(f"'{name}' is a value of both {' and '.join(columns)}. Name the whole group, with commas.")
+        return [name in (self.by_key(row), self.label(row), *(str(row[column]) for column in columns)) for row in rows]
+
+    def position(self, group: Any) -> int:
+        """The position of a group, named by its value or by a tuple of values."""
+        if group is None and len(self.groups) == 1:
+            return 0
+        labels = [self.label(row) for row in self.groups]
+        wanted = ",".join(map(str, group)) if isinstance(group, tuple | list) else str(group)
+        if wanted not in labels:
+            cause = "This model has groups, so name one" if group is None else f"There is no group '{wanted}'"
+            raise InputError(f"{cause}. {suggest(wanted, filter(None, labels))}")
+        return labels.index(wanted)
+
+    def with_groups(self, groups: Sequence[Row]) -> "Strata":
+        return replace(self, groups=[*self.groups, *groups])
+
+
+@dataclass(frozen=True)
+class Observations:
+    """The distinct histories of each stratum.
+
+    `table` has the columns `stratum`, `history`, `release` and `count`, and `paths` has each one's cells.
+    `counts` is the m-array, with axes (stratum, cell).
+    """
+
+    table: pd.DataFrame
+    paths: list[list[int]]
+    counts: np.ndarray
+
+    @property
+    def fish(self) -> pd.Series:
+        """The number with each history."""
+        return self.table.groupby("history")["count"].sum()
+
+
+def stratify(
+    table: pd.DataFrame, by: Sequence[str], covariates: Sequence[str], categories: Sequence[str] = ()
+) -> tuple[Strata, np.ndarray]:
+    """The strata, and the stratum of each row of the table. `categories` are covariates that are not amounts."""
+    for column in by:
+        if column not in table or column in ("history", "count"):
+            others = [name for name in table if name not in ("history", "count")]
+            raise InputError(
+                f"`by` names '{column}', which is not a group column of the data. {suggest(column, others)}"
+            )
+    columns = list(dict.fromkeys([*by, *covariates]))
+    if not columns:
+        return Strata((), (), [{}], [{}], np.zeros(1, int)), np.zeros(len(table), int)
+    labels = [column for column in columns if column in (*by, *categories) or not holds_numbers(table[column])]
+    frame = pd.DataFrame({column: _without_decimal_point(table[column]) for column in columns})
+    stratum = frame.groupby(columns, dropna=False, observed=True).ngroup().to_numpy()
+    rows = frame.iloc[np.unique(stratum, return_index=True)[1]].reset_index(drop=True)
+    group_of = np.zeros(len(rows), int)
+    if labels:
+        group_of = rows.groupby(labels, dropna=False, observed=True).ngroup().to_numpy()
+    if group_of.max() >= MAX_GROUPS:
+        raise InputError(f"{', '.join(labels)} gives {group_of.max() + 1:,} groups; the limit is {MAX_GROUPS:,}.")
+    fish = np.bincount(stratum, table["count"]).clip(1e-9)
+    groups = [_at_mean(rows[group_of == group], fish[group_of == group]) for group in range(group_of.max() + 1)]
+    return Strata(tuple(by), tuple(labels), rows.to_dict("records"), groups, group_of), stratum
+
+
+def holds_numbers(column: pd.Series) -> bool:
+    return pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)
+
+
+def _without_decimal_point(column: pd.Series) -> pd.Series:
+    whole = pd.api.types.is_float_dtype(column) and column.notna().all() and (column % 1 == 0).all()
+    return column.astype("int64") if whole else column
+
+
+def _at_mean(rows: pd.DataFrame, fish: np.ndarray) -> Row:
+    group: dict[str, Any] = rows.iloc[:1].to_dict("records")[0]
+    for column in rows:
+        if rows[column].nunique(dropna=False) > 1:
+            known = rows[column].notna().to_numpy()
+            group[column] = float(np.average(rows[column][known].astype(float), weights=fish[known]))
+    return group
+
+
+def convert_histories[T](data: Histories, convert: Callable[[str], T]) -> dict[str, T]:
+    """Apply a function to each distinct history. If it refuses any, name every row that has one."""
+    results: dict[str, T] = {}
+    causes: dict[str, str] = {}
+    for history in data.table["history"].unique():
+        try:
+            results[history] = convert(history)
+        except HistoryError as error:
+            causes[history] = str(error)
+    if causes:
+        histories = data.table["history"].to_numpy()
+        rows = np.flatnonzero(data.table["history"].isin(causes)).tolist()
+        faults = [f"{row_place(data, row)}: '{histories[row]}' {causes[histories[row]]}" for row in rows]
+        raise InputError(
+            f"{len(rows):,} of {len(histories):,} rows hold a history that the model cannot produce:", faults
+        )
+    return results
+
+
+def count_cells(
+    graph: Graph, table: pd.DataFrame, stratum: np.ndarray, n_strata: int, traced: Mapping[str, tuple[str, list[int]]]
+) -> Observations:
+    """Count fish into cells, given each history's release and path."""
+    fish = pd.DataFrame(
+        {"stratum": stratum, "history": table["history"].to_numpy(), "count": table["count"].to_numpy()}
+    )
+    distinct = fish[fish["count"] > 0].groupby(["stratum", "history"], as_index=False)["count"].sum()
+    distinct.insert(2, "release", [traced[history][0] for history in distinct["history"]])
+    paths = [traced[history][1] for history in distinct["history"]]
+    counts = np.zeros((n_strata, len(graph.cells)), dtype=np.int64)
+    for row, path, count in zip(distinct["stratum"], paths, distinct["count"], strict=True):
+        counts[row, path] += count
+    return Observations(distinct, paths, counts)

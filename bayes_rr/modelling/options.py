@@ -1,0 +1,56 @@
+"""The options that every family takes, checked and put into a plain form that can be stored."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any, TypedDict
+
+import pandas as pd
+
+from bayes_rr.data.tables.cells import numbers_where_possible
+from bayes_rr.data.tables.table import read_table
+from bayes_rr.errors import InputError, name_list, require_choice, require_table
+from bayes_rr.files import PathLike
+from bayes_rr.modelling.priors import as_prior
+
+MLE_OPTIONS = ("bounded", "overdispersion", "fix", "equate", "sum_to_one", "assume")
+_RESERVED_COLUMNS = ("quantity", "estimate", "sd", "lower", "upper", "ess_bulk", "r_hat", "note")
+
+
+class Options(TypedDict, total=False):
+    priors: Mapping[str, Any] | None
+    fix: Mapping[str, float | Mapping[Any, float]] | None
+    equate: Sequence[Sequence[str]] | None
+    sum_to_one: Sequence[Sequence[str]] | None
+    formulas: Mapping[str, str] | None
+    covariates: pd.DataFrame | PathLike | Sequence[pd.DataFrame | PathLike] | None
+    by: str | Sequence[str] | None
+    pooling: str | None
+    mle: Mapping[str, Any] | None
+
+
+def plain_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """A private copy of the options that were given. `by` becomes a list, and `covariates` a list of DataFrames."""
+    plain = {name: value for name, value in options.items() if value is not None}
+    if "priors" in plain:
+        priors = require_table("priors", plain["priors"], '{"S": Beta(8, 2)}')
+        plain["priors"] = {name: as_prior(prior, name).plain() for name, prior in priors.items()}
+    if "by" in plain:
+        plain["by"] = name_list("by", [plain["by"]] if isinstance(plain["by"], str) else plain["by"])
+        if reserved := set(plain["by"]) & set(_RESERVED_COLUMNS):
+            raise InputError(f"`by` cannot name '{reserved.pop()}', which is a column of the summary. Rename it.")
+    if "covariates" in plain:
+        given = plain["covariates"]
+        plain["covariates"] = [_covariates(each) for each in (given if isinstance(given, list | tuple) else [given])]
+    for name in require_table("mle", plain.get("mle"), '{"bounded": False}'):
+        require_choice("`mle` option", name, MLE_OPTIONS)
+    return copy.deepcopy(plain)
+
+
+def _covariates(source: Any) -> pd.DataFrame:
+    if isinstance(source, pd.DataFrame):
+        named_index = any(name is not None for name in source.index.names)
+        return source.reset_index(drop=not named_index).rename(columns=str)
+    table = read_table(source)
+    return table.frame.apply(
+        lambda cells: numbers_where_possible(cells, f"{table.name}, {cells.name}", table.delimiter)
+    )

@@ -1,0 +1,146 @@
+"""Effects on the link scale: formulas, partial pooling, and shrinkage towards another parameter."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from bayes_rr.engine import tape as t
+from bayes_rr.errors import InputError
+from bayes_rr.modelling.coordinates import Coordinates, Latents, Share
+from bayes_rr.modelling.design_tables import DesignTable
+from bayes_rr.modelling.priors import Prior
+from bayes_rr.modelling.specification import Specification
+from bayes_rr.modelling.structure import Quantity
+
+RATIO_PRIOR = Prior.of("LogNormal", mu=0, sigma=1)
+SPREAD_PRIOR = Prior.of("HalfNormal", sigma=1)
+# Prior SDs on the link scale: of a difference between levels, and of the effect of one SD of a covariate.
+_CONTRAST_SD = 2.5
+_SLOPE_SD = 1.0
+
+
+class Predictors:
+    """Builds effects on a tape, and keeps the coefficients and SDs that they bring in."""
+
+    def __init__(self, specification: Specification, coordinates: Coordinates, pooled: Iterable[str]) -> None:
+        self._spec, self._coordinates = specification, coordinates
+        self._set_sizes = Counter(specification.parameters[name].moves_with for name in pooled)
+        self.reported: dict[Quantity, t.Scalar] = {}
+        self.priors: dict[str, str] = {}
+
+    def group_effect(self, name: str, group: str) -> t.Scalar:
+        """How far a group lies from the typical one. Parameters that move together share part of it."""
+        parameter = self._spec.parameters[name]
+        together = parameter.moves_with
+        if together is None or self._set_sizes[together] == 1:
+            return self.effect((parameter.family, *parameter.labels), f"{name} in {group}")
+        shared = self.effect(together, f"{Quantity(together[0], together[1:]).name} together in {group}")
+        return shared + self.effect((*together, "apart"), f"{name} in {group}")
+
+    def effect(self, spread: tuple[str, ...], name: str, unit: float = 1.0) -> t.Scalar:
+        """A normal effect whose SD is reported as `sd[spread]`."""
+        latents = self._coordinates.as_latents()
+        quantity = Quantity("sd", spread)
+        if quantity not in self.reported:
+            prior = self._hyperprior(quantity, SPREAD_PRIOR if unit == 1 else Prior.of("HalfNormal", sigma=unit))
+            self.reported[quantity] = self._coordinates.ratio(quantity.name, prior)
+        return latents.effect(name, self.reported[quantity])
+
+    def linear_predictor(self, design: DesignTable) -> dict[tuple[int, str], t.Scalar]:
+        """The link-scale value of each row of a design table."""
+        family, fixed = design.formula.family, design.matrix.fixed
+        names = {name: Quantity("beta", (family, name)) for name in fixed}
+        has_prior = {name for name in fixed if self._spec.hyperprior(names[name].name, None) is not None}
+        has_prior -= set() if names.get("Intercept", Quantity("")).name in self._spec.given_priors else {"Intercept"}
+        if family in self._spec.given_priors and ("Intercept" not in fixed or "Intercept" in has_prior):
+            raise InputError(
+                f"The prior for {family} belongs to its formula's intercept, which is absent or has its own. "
+                f"Remove it, or give priors to the coefficients, 'beta[{family},...]'."
+            )
+        columns: list[tuple[t.Scalar, np.ndarray]] = []
+        for name, (values, overlap, unit) in _centred_columns(fixed, design.fitted, has_prior).items():
+            if name == "Intercept":
+                coefficient = self._intercept(design)
+            else:
+                sd = _CONTRAST_SD if _is_indicator(fixed[name].to_numpy()) else _SLOPE_SD * unit
+                prior = self._hyperprior(names[name], Prior.of("Normal", mu=0, sigma=sd))
+                coefficient = self._coordinates.coefficient(names[name].name, prior, unit)
+            columns.append((coefficient, values))
+            # Coefficients are reported for the columns as the user gave them.
+            self.reported[names[name]] = coefficient
+            for other, amount in overlap.items():
+                self.reported[names[other]] = t.add_scaled(self.reported[names[other]], -amount, coefficient)
+
+        predictor = dict.fromkeys(design.keys, cast("t.Scalar", 0.0))
+        for coefficient, values in columns:
+            for key, value in zip(design.keys, values.tolist(), strict=True):
+                predictor[key] = t.add_scaled(predictor[key], value, coefficient)
+        for term in design.matrix.group_terms:
+            # A slope that varies by group turns about the covariate's mean.
+            values = term.values - (0.0 if _is_indicator(term.values) else term.values[design.fitted].mean())
+            unit = _unit(term.values[design.fitted], values[design.fitted])
+            for key, value, level in zip(design.keys, values.tolist(), term.levels, strict=True):
+                effect = self.effect((family, term.name), f"{family} {term.name} in {level}", unit)
+                predictor[key] = t.add_scaled(predictor[key], value, effect)
+        return predictor
+
+    def _intercept(self, design: DesignTable) -> t.Scalar:
+        """The family's own prior holds for the intercept, so that the formula "1" changes no prior."""
+        family, parameter = design.formula.family, self._spec.parameters[design.keys[0][1]]
+        quantity, prior = Quantity("beta", (family, "Intercept")), self._spec.given_priors.get(family)
+        if not isinstance(self._coordinates, Latents) or quantity.name in self._spec.given_priors:
+            return self._coordinates.coefficient(quantity.name, self._hyperprior(quantity, RATIO_PRIOR), 1.0)
+        if parameter.kind == "ratio":
+            self.priors[quantity.name] = f"log of {prior or RATIO_PRIOR}"
+            return t.log(self._coordinates.ratio(quantity.name, prior or RATIO_PRIOR))
+        self.priors[quantity.name] = f"logit of {prior or Prior.of('Beta', alpha=1, beta=1)}"
+        value, rest = self._coordinates.share(quantity.name, Share(1.0, 1.0, 1.0, prior, False, 0.5))
+        return t.log(value / rest)
+
+    def _hyperprior(self, quantity: Quantity, default: Prior) -> Prior:
+        prior = self._spec.hyperprior(quantity.name, default)
+        self.priors[quantity.name] = str(prior)
+        return prior
+
+
+def _is_indicator(values: np.ndarray) -> bool:
+    return bool(np.isin(values, (0.0, 1.0)).all())
+
+
+def _unit(values: np.ndarray, centred: np.ndarray) -> float:
+    """The change in a coefficient that moves the link by about 1, in the rows that it acts on."""
+    size = np.sqrt(np.mean(centred[centred != 0] ** 2)) if centred.any() else 0.0
+    return 1.0 if _is_indicator(values) or size <= 1e-9 * np.abs(values).max() else 1.0 / float(size)
+
+
+def _centred_columns(
+    fixed: pd.DataFrame, fitted: np.ndarray, has_prior: set[str]
+) -> dict[str, tuple[np.ndarray, dict[str, float], float]]:
+    """Each column less its overlap with the simpler ones, that overlap, and its unit. Indicators come first.
+
+    Default priors then hold at the covariates' means and per SD, so they do not depend on where a covariate's 0 lies.
+    A coefficient with the user's own prior takes no overlap, so that the prior is that of the reported coefficient.
+    """
+    indicators = [name for name in fixed if _is_indicator(fixed[name].to_numpy())]
+    found = {name: (fixed[name].to_numpy(), dict[str, float](), 1.0) for name in indicators}
+    for name in fixed.columns.drop(indicators):
+        values, parts = fixed[name].to_numpy(), set(re.split("[:=]", name))
+        within = [
+            other for other in found if other not in indicators and set(other.split(":")) < parts and "=" not in name
+        ]
+        # Where the levels explain a covariate wholly, nothing would be left of it: it is only centred.
+        for simpler in ([*indicators, *within], indicators[:1] if "Intercept" in fixed else []):
+            basis = fixed[[other for other in simpler if other not in has_prior]]
+            amounts = np.linalg.lstsq(basis.to_numpy()[fitted], values[fitted])[0]
+            amounts[np.abs(amounts) < 1e-10 * np.abs(values).max()] = 0
+            centred = values - basis.to_numpy() @ amounts
+            centred[np.abs(centred) < 1e-9 * np.abs(values).max()] = 0
+            if centred[fitted].any():
+                break
+        overlap = dict(zip(basis, amounts.tolist(), strict=True))
+        found[name] = (centred, overlap, _unit(values[fitted], centred[fitted]))
+    return found

@@ -1,0 +1,52 @@
+"""All that sampling and maximum likelihood need."""
+
+from functools import cached_property
+
+import numpy as np
+
+from bayes_rr.engine.likelihood import Likelihood
+from bayes_rr.errors import InputError
+from bayes_rr.modelling.coordinates import Latents
+from bayes_rr.modelling.formulation import Formulation
+from bayes_rr.modelling.layout import Layout
+from bayes_rr.modelling.quantities import Quantities
+
+
+class Problem(Formulation):
+    """A formulation with its priors: everything as a function of independent standard normal variables."""
+
+    @cached_property
+    def layout(self) -> Layout:
+        layout = Layout(self, Latents())
+        self.specification.check_hyperpriors_used(quantity.name for quantity in layout.hyperparameters)
+        return layout
+
+    @cached_property
+    def quantities(self) -> Quantities:
+        return Quantities(self, self.layout)
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        """The likelihood alone, as a function of the standard normal variables."""
+        layout = self.layout
+        return Likelihood(
+            self.structure.graph, layout.tape, layout.weights, self.observations.counts, inputs=layout.inputs
+        )
+
+    @property
+    def has_effects(self) -> bool:
+        """Whether parameters borrow from each other through normal effects."""
+        return any(quantity.family == "sd" for quantity in self.layout.hyperparameters)
+
+    def check_possible(self) -> None:
+        """Refuse options under which something that was observed could not have happened."""
+        x = np.random.default_rng(0).normal(0, 0.1, len(self.layout.inputs))
+        cells, counts = self.likelihood.cells(x), self.observations.counts
+        never = self.structure.graph.is_never_seen
+        faults = []
+        for stratum, index in zip(*np.nonzero((counts > 0) & ~(cells > np.where(never, 1e-14, 0))), strict=True):
+            cell, group = self.structure.graph.cells[index], self.strata.label(self.strata.rows[stratum])
+            outcome = "never seen again" if cell.label is None else f"next recorded as '{cell.label}'"
+            faults.append(f"{counts[stratum, index]:,} fish from '{cell.row}' were {outcome}{group and f' in {group}'}")
+        if faults:
+            raise InputError("The fixed values make some of the data impossible. Free or change them:", faults)

@@ -1,0 +1,112 @@
+"""Measures and parameters, by group and across groups, as one function of the free variables."""
+
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayes_rr.modelling.formulation import Formulation
+from bayes_rr.modelling.layout import Layout
+from bayes_rr.modelling.structure import Meaning, Quantity, Values
+
+ACROSS_GROUPS = -1
+HYPER_MEANINGS = {
+    "beta": Meaning("real", "coefficient of a formula, on the link scale"),
+    "sd": Meaning("ratio", "standard deviation of effects, on the link scale"),
+    "typical": Meaning("ratio", "value in the typical group"),
+}
+
+
+class Quantities:
+    """Calling it on points (first axis) gives a column for each row of `index`.
+
+    `index` has the columns `quantity` (the name), `family`, `labels`, `role` (measure, parameter or hyperparameter),
+    `version` (whether it is a labelled variant), `scale`, and `group` (a position, or `ACROSS_GROUPS`).
+    """
+
+    def __init__(self, problem: Formulation, layout: Layout) -> None:
+        self._structure = structure = problem.structure
+        self._parameters = [parameter.quantity for parameter in structure.parameters]
+        self._unknown = problem.unknown_in_groups
+        self.n_groups = len(layout.values)
+        outputs = [group[quantity.name] for quantity in self._parameters for group in layout.values]
+        self.program = layout.tape.compile([*outputs, *layout.hyperparameters.values()], layout.inputs)
+
+        measures = list(self.measures(self.parameters(np.full((1, len(layout.inputs)), 0.1))))
+        self._by_group = [*sorted(measures, key=lambda quantity: bool(quantity.version)), *self._parameters]
+        meanings = {**HYPER_MEANINGS, **structure.meanings}
+        self._is_ratio = np.array([meanings[quantity.family].scale == "ratio" for quantity in self._by_group])
+        groups = [ACROSS_GROUPS, *range(self.n_groups)] if self.n_groups > 1 else [0]
+        rows = [
+            (quantity, "measure" if position < len(measures) else "parameter", group)
+            for position, quantity in enumerate(self._by_group)
+            for group in groups
+        ]
+        rows += [(quantity, "hyperparameter", ACROSS_GROUPS) for quantity in layout.hyperparameters]
+        self.index = pd.DataFrame(
+            [(q.name, q.family, q.labels, role, bool(q.version), meanings[q.family].scale, g) for q, role, g in rows],
+            columns=["quantity", "family", "labels", "role", "version", "scale", "group"],
+        )
+
+    @property
+    def is_overall(self) -> pd.Series:
+        """Which rows describe the whole study: those across groups, or all if there is one group."""
+        return (self.index["group"] == ACROSS_GROUPS) | (self.n_groups == 1)
+
+    def parameters(self, x: np.ndarray) -> dict[str, np.ndarray]:
+        """Each parameter, with axes (point, group)."""
+        return self._split(self.program(x))[0]
+
+    def measures(self, parameters: Values) -> Mapping[Quantity, np.ndarray]:
+        with np.errstate(all="ignore"):
+            return self._structure.measures(parameters)
+
+    def __call__(self, x: np.ndarray, replaced: Mapping[str, float] | None = None) -> np.ndarray:
+        """`replaced` gives values that stand in for parameters in the measures only."""
+        parameters, hyperparameters = self._split(self.program(x))
+        for_measures = {**parameters, **{n: np.full_like(parameters[n], v) for n, v in (replaced or {}).items()}}
+        return self._assemble(parameters, self.measures(for_measures), hyperparameters)
+
+    def from_parameters(self, parameters: Values) -> np.ndarray:
+        """The same columns from parameters with axes (point, group). Hyperparameters are NaN."""
+        n_hyper = int((self.index["role"] == "hyperparameter").sum())
+        unknown = np.full((len(parameters[self._parameters[0].name]), n_hyper), np.nan)
+        return self._assemble(parameters, self.measures(parameters), unknown)
+
+    def outputs_of(self, columns: np.ndarray) -> np.ndarray:
+        """Where `program` puts some columns that are parameters of a group, or hyperparameters."""
+        role, group = self.index["role"], self.index["group"]
+        is_output = (role == "hyperparameter") | ((role == "parameter") & (group != ACROSS_GROUPS))
+        return np.asarray((is_output.cumsum().to_numpy() - 1)[columns])
+
+    def is_constant(self, points: np.ndarray, replaced: Mapping[str, float] | None = None) -> np.ndarray:
+        """Which columns are the same, but for rounding, at some unrelated points."""
+        values = self(points, replaced)
+        return np.asarray(np.ptp(values, axis=0) <= 1e-12 * np.abs(values).max(axis=0))
+
+    def _split(self, outputs: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        size = self.n_groups
+        values = {q.name: outputs[:, i * size : (i + 1) * size].copy() for i, q in enumerate(self._parameters)}
+        for group, name in self._unknown:
+            values[name][:, group] = np.nan
+        return values, outputs[:, len(values) * size :]
+
+    def _assemble(self, parameters: Values, measures: Mapping[Quantity, np.ndarray], hyper: np.ndarray) -> np.ndarray:
+        width = self.n_groups + (self.n_groups > 1)
+        columns = np.empty((len(self.index), len(hyper)))
+        blocks = columns[: width * len(self._by_group)].reshape(len(self._by_group), width, len(hyper))
+        for block, quantity, is_ratio in zip(blocks, self._by_group, self._is_ratio, strict=True):
+            block[-self.n_groups :] = np.transpose(
+                measures[quantity] if quantity in measures else parameters[quantity.name]
+            )
+            if self.n_groups > 1:
+                block[0] = _mean_over_groups(block[1:], is_ratio)
+        columns[width * len(self._by_group) :] = hyper.T
+        return columns.T
+
+
+def _mean_over_groups(values: np.ndarray, geometric: bool) -> np.ndarray:
+    """Every group counts alike, except those in which the quantity is undefined."""
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        return np.asarray(np.exp(np.nanmean(np.log(values), axis=0)) if geometric else np.nanmean(values, axis=0))

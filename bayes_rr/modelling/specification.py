@@ -1,0 +1,161 @@
+"""A user's `fix`, `equate`, `sum_to_one` and `priors`, checked and matched to a model's parameters."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+from bayes_rr.errors import InputError, require_table, suggest
+from bayes_rr.modelling.priors import Prior, as_prior
+from bayes_rr.modelling.structure import Simplex, Structure
+
+HYPER_FAMILIES = ("beta", "sd")
+
+
+def tidy(name: object) -> str:
+    """A name without the spaces that people put around its commas and brackets."""
+    return re.sub(r"\s*([\[\],])\s*", r"\1", str(name).strip())
+
+
+def matches(pattern: str, name: str) -> bool:
+    """Whether a name is `pattern`, belongs to that family, or fits it with * standing for any text."""
+    if "*" in pattern:
+        return re.fullmatch(".*?".join(map(re.escape, re.split(r"\*+", pattern))), name) is not None
+    return name == pattern or name.startswith(f"{pattern}[")
+
+
+def select(pattern: object, names: Iterable[str], where: str) -> list[str]:
+    names, wanted = list(names), tidy(pattern)
+    if found := [name for name in names if matches(wanted, name)]:
+        return found
+    choices = dict.fromkeys([*(name.partition("[")[0] for name in names), *names])
+    raise InputError(f"{where} names '{pattern}', which this model does not have. {suggest(wanted, choices)}")
+
+
+def general_first(patterns: Iterable[str]) -> list[str]:
+    """Families, then patterns, then single names, so that the most particular is applied last."""
+    return sorted(patterns, key=lambda pattern: ("[" in str(pattern), "*" not in str(pattern), len(str(pattern))))
+
+
+def _require_sets(option: str, given: Any) -> Sequence[Sequence[str]]:
+    is_list = isinstance(given, list | tuple)
+    if given is not None and not (is_list and all(isinstance(names, list | tuple) and names for names in given)):
+        raise InputError(f'`{option}` must be a list of lists of names, as in [["p[LGO]", "p[LMO]"]]; got {given!r}.')
+    return given or ()
+
+
+class Specification:
+    """Equated parameters form a class, known by its `leader`. Fixed values and priors belong to classes."""
+
+    def __init__(self, structure: Structure, options: Mapping[str, Any]) -> None:
+        self.parameters = {parameter.name: parameter for parameter in structure.parameters}
+        self._estimable = [name for name, parameter in self.parameters.items() if parameter.kind != "assumed"]
+        self.assumed = [name for name, parameter in self.parameters.items() if parameter.kind == "assumed"]
+        self.leader = self._equate(_require_sets("equate", options.get("equate")))
+        self.fixed: dict[str, float] = {}
+        self.fixed_in_groups: dict[str, dict[str, float]] = {}
+        self._fix(structure.fixed, require_table("fix", options.get("fix"), '{"p[LGO]": 1}'))
+        self.simplexes = self._simplexes(structure.simplexes, _require_sets("sum_to_one", options.get("sum_to_one")))
+        given = require_table("priors", options.get("priors"), '{"S": Beta(8, 2)}')
+        self.given_priors = {tidy(pattern): as_prior(given[pattern], pattern) for pattern in general_first(given)}
+        self.priors = self._match_priors()
+
+    @property
+    def free(self) -> list[str]:
+        """The leaders of the classes that are not fixed."""
+        return [name for name in self._estimable if self.leader[name] == name and name not in self.fixed]
+
+    def hyperprior[T](self, name: str, default: T) -> Prior | T:
+        found = [prior for pattern, prior in self.given_priors.items() if matches(pattern, name)]
+        return found[-1] if found else default
+
+    def check_hyperpriors_used(self, names: Iterable[str]) -> None:
+        known = list(names)
+        for pattern in filter(_is_hyper, self.given_priors):
+            select(pattern, known, "`priors`")
+
+    def _equate(self, sets: Sequence[Sequence[str]]) -> dict[str, str]:
+        leader, position = {name: name for name in self._estimable}, {name: i for i, name in enumerate(self._estimable)}
+        for patterns in sets:
+            names = [name for pattern in patterns for name in select(pattern, self._estimable, "`equate`")]
+            if len(set(names)) < 2:
+                raise InputError(
+                    f"`equate` has {names[0]} alone in a list. Put the names that share a value in one list."
+                )
+            if len({self.parameters[name].kind == "ratio" for name in names}) > 1:
+                raise InputError(f"`equate` ties a ratio to a probability: {', '.join(names)}. Split the list.")
+            joined = {leader[name] for name in names}
+            first = min(joined, key=position.__getitem__)
+            leader = {name: first if old in joined else old for name, old in leader.items()}
+        return leader
+
+    def _fix(self, by_design: Mapping[str, float], given: Mapping[str, Any]) -> None:
+        values: dict[str, Any] = {}
+        by_group: dict[str, dict[str, Any]] = {}
+        for pattern in general_first(given):
+            if tidy(pattern) in self.assumed:
+                raise InputError(f"{pattern} is assumed. Set it in the design: barge_survival or untagged_transport.")
+            for name in select(pattern, self._estimable, "`fix`"):
+                if name in by_design and name != tidy(pattern):
+                    continue
+                if isinstance(given[pattern], Mapping):
+                    by_group.setdefault(name, {}).update({str(group): value for group, value in given[pattern].items()})
+                else:
+                    values[name], by_group[name] = given[pattern], {}
+        for name, groups in ((name, groups) for name, groups in by_group.items() if groups):
+            in_groups = self.fixed_in_groups.setdefault(self.leader[name], {})
+            for group, value in groups.items():
+                if in_groups.setdefault(group, self._valid(name, value)) != value:
+                    raise InputError(
+                        f"`fix` gives {name} and a parameter equated to it two values in {group}. Keep one."
+                    )
+        for name, value in [*by_design.items(), *values.items()]:
+            if self.fixed.setdefault(self.leader[name], self._valid(name, value)) != value:
+                raise InputError(
+                    f"`fix` gives {name} the value {value}, but the design or an equated parameter makes it "
+                    f"{self.fixed[self.leader[name]]:g}. Remove one of the two."
+                )
+
+    def _valid(self, name: str, value: Any) -> float:
+        is_ratio = self.parameters[name].kind == "ratio"
+        if isinstance(value, Real) and not isinstance(value, bool):
+            number = float(value)
+            if math.isfinite(number) and number >= 0 and (is_ratio or number <= 1):
+                return number
+        raise InputError(
+            f"`fix` gives {name} {value!r}. Give a number {'of 0 or more' if is_ratio else 'from 0 to 1'}."
+        )
+
+    def _simplexes(self, given: Sequence[Simplex], closed: Sequence[Sequence[str]]) -> list[Simplex]:
+        """Every probability in a simplex, if only one of its own."""
+        home = {name: simplex for simplex in given for name in simplex.members}
+        for name in self._estimable:
+            if name not in home and self.parameters[name].kind != "ratio":
+                home[name] = Simplex((name,), self.parameters[name].loss_weight)
+        for patterns in closed:
+            names = {name for pattern in patterns for name in select(pattern, home, "`sum_to_one`")}
+            members = home[min(names)].members
+            possible = {name for name in members if self.fixed.get(self.leader[name]) != 0}
+            if not possible <= names <= set(members):
+                raise InputError(f"`sum_to_one` must list all the exits of one place: {', '.join(members)}.")
+            home |= dict.fromkeys(members, Simplex(members, 0.0))
+        return list(dict.fromkeys(home[name] for name in self._estimable if name in home))
+
+    def _match_priors(self) -> dict[str, Prior]:
+        priors: dict[str, Prior] = {}
+        named: dict[str, Prior] = {}
+        for pattern, prior in self.given_priors.items():
+            if _is_hyper(pattern):
+                continue
+            for name in select(pattern, self._estimable, "`priors`"):
+                priors[self.leader[name]] = prior
+            if pattern in self.leader and self.leader[pattern] in self.fixed:
+                raise InputError(f"{pattern} has a prior but is fixed. Remove one of the two.")
+            if pattern in self.leader and named.setdefault(self.leader[pattern], prior) != prior:
+                raise InputError(f"{pattern} is equated to a parameter with another prior. Keep one of the priors.")
+        return priors
+
+
+def _is_hyper(pattern: str) -> bool:
+    return pattern.partition("[")[0] in HYPER_FAMILIES

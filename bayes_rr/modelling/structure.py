@@ -1,0 +1,134 @@
+"""What a model family supplies: a graph, its named parameters and its measures."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from bayes_rr.engine.graph import Graph
+from bayes_rr.engine.tape import Scalar
+from bayes_rr.modelling.priors import Prior
+
+type Scale = Literal["probability", "ratio", "real"]
+type Values = Mapping[str, np.ndarray]
+type Row = Mapping[str, Any]
+
+
+class Quantity(NamedTuple):
+    """The name of a parameter or measure. `version` marks a variant, such as the one for untagged fish."""
+
+    family: str
+    labels: tuple[str, ...] = ()
+    version: tuple[str, ...] = ()
+
+    @property
+    def name(self) -> str:
+        inside = ",".join((*self.labels, *self.version))
+        return f"{self.family}[{inside}]" if inside else self.family
+
+
+class Meaning(NamedTuple):
+    """What a family of quantities is. The scale sets how intervals and averages over groups are formed."""
+
+    scale: Scale
+    text: str
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One parameter on its natural scale.
+
+    Attributes
+    ----------
+    kind
+        A `survival` is a probability that unbounded maximum likelihood lets exceed 1. An `assumed` probability never
+        enters the likelihood: `assumption` is its value or its distribution.
+    design
+        What formulas can say of it, such as `site` and `age`.
+    weight, loss_weight
+        The default prior is Beta(weight, loss_weight), or Dirichlet with the weights of a `Simplex`.
+    moves_with
+        Under partial pooling, parameters with the same key share a group effect besides having their own.
+    event
+        A label that this parameter governs. In a group where no fish has it, it did not take place: the value is 0.
+    """
+
+    family: str
+    labels: tuple[str, ...] = ()
+    kind: Literal["probability", "survival", "ratio", "assumed"] = "probability"
+    design: Mapping[str, Any] = field(default_factory=dict)
+    weight: float = 1.0
+    loss_weight: float = 1.0
+    moves_with: tuple[str, ...] | None = None
+    event: str | None = None
+    assumption: float | Prior = 0.0
+
+    @property
+    def quantity(self) -> Quantity:
+        return Quantity(self.family, self.labels)
+
+    @property
+    def name(self) -> str:
+        return self.quantity.name
+
+
+class Simplex(NamedTuple):
+    """Parameters that sum, with loss, to 1. A `loss_weight` of 0 means that there is no loss."""
+
+    members: tuple[str, ...]
+    loss_weight: float = 1.0
+
+
+class Centre(NamedTuple):
+    """A prior that shrinks a parameter towards `base` on the log-odds scale, with the spread `sd[spread]`."""
+
+    base: str
+    spread: str
+
+
+def _nothing_derived(values: Mapping[str, Scalar], row: Row, bounded: bool) -> Mapping[str, Scalar]:
+    return {}
+
+
+@dataclass(frozen=True)
+class Structure:
+    """A family's model of one release group.
+
+    Attributes
+    ----------
+    measures
+        From parameter arrays (all of one shape) to measure arrays.
+    meanings
+        An entry for each family of parameters and of measures.
+    headline
+        The measure families that a short summary shows.
+    fixed
+        Values that hold by design.
+    rests_on
+        For a measure that only restates a shrunk parameter, that parameter, whose note it shares.
+    products
+        Pairs of lone probabilities that the data know only by their product. Unless the options set them apart, the
+        posterior models the product, since a ridge between the two is hard to sample and says nothing.
+    derive
+        Given a stratum's parameters and columns, any other values that the graph uses, and any replacements that
+        keep the parameters valid when `bounded`.
+    site_names
+        What plots call a site whose label is only a code.
+    year_column
+        The data's column of release years, from which formulas get `release_year` and `return_year`.
+    """
+
+    graph: Graph
+    parameters: Sequence[Parameter]
+    measures: Callable[[Values], Mapping[Quantity, np.ndarray]]
+    meanings: Mapping[str, Meaning]
+    headline: Sequence[str]
+    simplexes: Sequence[Simplex] = ()
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    centres: Mapping[str, Centre] = field(default_factory=dict)
+    rests_on: Mapping[str, str] = field(default_factory=dict)
+    products: Sequence[tuple[str, str]] = ()
+    derive: Callable[[Mapping[str, Scalar], Row, bool], Mapping[str, Scalar]] = _nothing_derived
+    year_column: str | None = None
+    site_names: Mapping[str, str] = field(default_factory=dict)

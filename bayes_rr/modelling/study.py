@@ -1,0 +1,133 @@
+"""A family's model of some data under some options, as one value."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
+
+import pandas as pd
+
+from bayes_rr.data.histories import Histories, MArray
+from bayes_rr.data.reading import read_histories
+from bayes_rr.engine.graph import ImpossibleHistoryError
+from bayes_rr.errors import InputError
+from bayes_rr.modelling.design_tables import MissingCovariateError, respelt
+from bayes_rr.modelling.family import Arguments, Blueprint, Family, Outstanding
+from bayes_rr.modelling.grouping import stratify_data, with_rows
+from bayes_rr.modelling.observations import HistoryError, convert_histories, count_cells
+from bayes_rr.modelling.options import Options, plain_options
+from bayes_rr.modelling.problem import Problem
+
+type Data = Histories | MArray | pd.DataFrame | None
+
+
+@dataclass(frozen=True)
+class About:
+    """What a study file says of itself. `published` has `quantity`, `published`, `published_se` and `note`."""
+
+    title: str = ""
+    source: str = ""
+    notes: Sequence[str] = ()
+    published: pd.DataFrame | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """`data` are as given. Without them a study is a design, which can be simulated from."""
+
+    family: Family
+    data: Histories | MArray | None
+    options: Arguments
+    blueprint: Blueprint
+    problem: Problem
+    about: About = field(default_factory=About)
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """All that rebuilds it from its data."""
+        return {**self.blueprint.arguments, **self.options}
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (*(self.data.notes if self.data else ()), *self.blueprint.notes)
+
+    @property
+    def usual_releases(self) -> Sequence[str]:
+        return self.blueprint.usual_releases or list(self.problem.structure.graph.releases)
+
+    @cached_property
+    def outstanding(self) -> dict[int, Outstanding]:
+        """By position, the groups whose fish have not all had time to be seen."""
+        found = map(self.blueprint.outstanding, self.problem.strata.groups)
+        return {position: each for position, each in enumerate(found) if each.text}
+
+    def require_data(self) -> None:
+        if self.data is None:
+            raise InputError("This model is a design without data. Give it some with model.replace(data=...).")
+
+    def changed(self, **changes: Any) -> "Study":
+        return build_study(self.family, self.data, {**self.arguments, **changes})
+
+    def with_histories(self, histories: Histories) -> "Study":
+        """The same structure and options for other data, such as simulated ones, that need no preparation."""
+        return build_study(self.family, histories, {**self.blueprint.settled, **self.options})
+
+    def without_borrowing(self) -> "Study":
+        """The model with its groups fitted separately and no group effects, which maximum likelihood can fit."""
+        problem = self.problem
+        formulas = {
+            family: formula.text for family, formula in problem.formulas.items() if not formula.has_group_effects
+        }
+        if problem.pooling != "partial" and len(formulas) == len(problem.formulas):
+            return self
+        used = {column.lower() for family in formulas for column in problem.formulas[family].columns}
+        tables = [table for table in self.options.get("covariates", []) if used & set(table.columns.str.lower())]
+        by = list(problem.strata.labels) or None
+        return self.changed(by=by, pooling=by and "none", formulas=formulas, covariates=tables or None, priors=None)
+
+
+def build_study(family: Family, data: Any, given: Arguments) -> Study:
+    """`given` has both the family's own arguments and the options of every family."""
+    source = as_data(data, given)
+    options = plain_options({name: value for name, value in given.items() if name in Options.__annotations__})
+    blueprint = family.draft(source, {k: v for k, v in given.items() if k not in Options.__annotations__}, options)
+    structure, histories, options = blueprint.structure, blueprint.histories, {**options, **blueprint.options}
+    if source is not None and not histories.n_fish:
+        raise InputError("The data hold no fish. Check the `count` column.")
+    strata, stratum = stratify_data(histories, structure, options)
+    traced = convert_histories(histories, partial(trace, blueprint))
+    counted = count_cells(structure.graph, histories.table, stratum, len(strata.rows), traced)
+    problem = Problem(structure, strata, counted, options)
+    try:
+        problem.check_possible()
+    except MissingCovariateError as error:
+        raise with_rows(error, histories, stratum) from None
+    blueprint.check(problem.specification)
+    return Study(family, blueprint.data or source, options, blueprint, problem)
+
+
+def trace(blueprint: Blueprint, history: str) -> tuple[str, list[int]]:
+    """A history's release and its cells."""
+    release, labels = blueprint.read(history)
+    try:
+        return release, blueprint.structure.graph.trace(release, labels)
+    except ImpossibleHistoryError as error:
+        record, possible = labels[min(error.step, len(labels) - 1)] if labels else "", ", ".join(error.possible)
+        if blueprint.remedy:
+            raise HistoryError(f"has the record '{record}', which the design rules out. {blueprint.remedy}") from None
+        found = f"has '{record}'" if error.step < len(labels) else "ends"
+        raise HistoryError(
+            f"{found} after '{[release, *labels][error.step]}', where the design allows {possible or 'nothing'}. "
+            "Correct the history or the design."
+        ) from None
+
+
+def as_data(data: Any, options: Mapping[str, Any]) -> Histories | MArray | None:
+    """What a constructor was given as data, read if need be, with its columns spelt as the options spell them."""
+    if data is None:
+        return None
+    data = data if isinstance(data, Histories | MArray) else read_histories(data)
+    by = plain_options({"by": options.get("by")}).get("by", [])
+    table = respelt(data.table, [*by, *re.findall(r"\w+", str(options.get("formulas", "")))])
+    return data if table is data.table else replace(data, table=table)

@@ -1,0 +1,149 @@
+"""The words for every flag and doubt, and for what a study and its fit are."""
+
+from collections.abc import Iterable
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_rr.data.histories import MArray
+from bayes_rr.errors import Caution
+from bayes_rr.modelling.family import Outstanding
+from bayes_rr.modelling.study import Study
+from bayes_rr.results.draws import LARGEST_R_HAT, LEAST_ESS, PosteriorEstimates
+from bayes_rr.results.estimates import Estimates
+from bayes_rr.results.flags import Doubt, Flag
+from bayes_rr.results.maxima import MaximumEstimates
+
+
+class _Words(NamedTuple):
+    brief: str
+    detail: str = ""
+    in_plots: str = ""
+
+
+_NOT_IDENTIFIED = "not identified by the data"
+_FLAGS = {
+    Flag.FIXED: _Words("fixed"),
+    Flag.ASSUMED: _Words("assumed"),
+    Flag.UNDEFINED: _Words(
+        "undefined here", "it needs an event that did not take place, or a missing covariate", "undefined"
+    ),
+    Flag.NOT_IDENTIFIED: _Words(_NOT_IDENTIFIED, "", "not identified"),
+    Flag.RESTS_ON_PRIOR: _Words(_NOT_IDENTIFIED, "it rests on the prior", "not identified"),
+    Flag.BORROWED: _Words(
+        "not identified by this group's data", "it borrows from the other groups", "borrowed from other groups"
+    ),
+    Flag.SHRUNK: _Words(
+        "mostly prior", "the data say little about its memory effect, so it follows the parameter without one"
+    ),
+    Flag.WEAK_MEAN: _Words("half or more of the groups in this mean have too little data for it", "see their notes"),
+    Flag.MOSTLY_PRIOR: _Words("mostly prior", "the data say little about it"),
+    Flag.ON_BOUNDARY: _Words("on the boundary", "profile interval, no SE"),
+    Flag.NO_FINITE_ESTIMATE: _Words("no finite estimate", "the likelihood keeps rising with it"),
+    Flag.NEARLY_IDENTIFIED: _Words("unidentified parameters move it, but by less than half its SE"),
+    Flag.ABOVE_ONE: _Words("above 1, as the fit is unbounded"),
+    Flag.FORECAST: _Words("forecast"),
+    Flag.NEW_GROUP: _Words("forecast", "new group"),
+}
+
+
+def note(flag: int, outstanding: str = "", *, forecast_first: bool = False) -> str:
+    """`outstanding` is what a forecast waits for."""
+    flags = sorted(Flag(int(flag)), reverse=forecast_first)
+    parts = [(_FLAGS[each].brief, outstanding if each is Flag.FORECAST else _FLAGS[each].detail) for each in flags]
+    return "; ".join(": ".join(filter(None, part)) for part in parts)
+
+
+def notes(study: Study, flags: Iterable[int], groups: Iterable[int], *, forecast_first: bool = False) -> np.ndarray:
+    waits = (study.outstanding.get(group, Outstanding()).text for group in groups)
+    return np.array(list(map(cache(partial(note, forecast_first=forecast_first)), flags, waits)), dtype=str)
+
+
+def brief(flag: int, *, in_plots: bool = False) -> str:
+    words = _FLAGS[min(Flag(int(flag)))] if flag else _Words("")
+    return (in_plots and words.in_plots) or words.brief
+
+
+def doubts(fit: Estimates) -> dict[Doubt, str]:
+    return {doubt: _doubt(fit, doubt, names) for doubt, names in fit.doubts().items()}
+
+
+def warnings_of(fit: Estimates) -> tuple[str, ...]:
+    """What is wrong with the data and with the fit, each with its remedy."""
+    return (*(each.warning for each in fit.study.notes if isinstance(each, Caution)), *doubts(fit).values())
+
+
+def _doubt(fit: Estimates, doubt: Doubt, names: list[str]) -> str:
+    if isinstance(fit, PosteriorEstimates):
+        return _posterior_doubt(fit, doubt, names)
+    if doubt is Doubt.UNSETTLED:
+        return "The search did not settle on a maximum. Simplify the model, or sample it instead."
+    if doubt is Doubt.BOUNDED_BY_LINK:
+        return f"The link of the formula for {names[0]} keeps it below 1, though bounded is off."
+    return (
+        f"The data give no estimate of {', '.join(names[:8])}{', ...' if len(names) > 8 else ''}. The summary "
+        "marks them and the measures that depend on them. Fix or equate them if you need those measures."
+    )
+
+
+def _posterior_doubt(fit: PosteriorEstimates, doubt: Doubt, names: list[str]) -> str:
+    settings, kept, (ess, r_hat) = fit.posterior.settings, len(fit.latent), (c for _, c in fit.convergence.items())
+    match doubt:
+        case Doubt.UNIDENTIFIED_HEADLINE:
+            cause = f"The data do not identify {', '.join(names)}: the values rest on the priors."
+            return f"{cause} model.estimability() shows why."
+        case Doubt.INTERRUPTED:
+            cause = f"Sampling was interrupted: {kept:,} of {settings.chains * settings.draws:,} draws were kept."
+            return f"{cause} Run it again to the end before using the results."
+        case Doubt.DIVERGED:
+            cause = f"{fit.divergences:,} of {kept:,} draws diverged, so part of the posterior may be missing."
+            return f"{cause} Sample again with a target_accept above {settings.target_accept:g}, or simplify the model."
+        case Doubt.CHAINS_DISAGREE:
+            cause = f"The chains disagree: R-hat is {r_hat.max():.3f} for {r_hat.idxmax()}, and should be under"
+            return f"{cause} {LARGEST_R_HAT}. Sample again with more draws and more tuning."
+        case Doubt.FEW_EFFECTIVE_DRAWS:
+            cause = f"{ess.idxmin()} has only {ess.min():.0f} effective draws, and should have {LEAST_ESS}."
+            return f"{cause} Sample again with more draws."
+    return "There are too few draws to judge convergence. Sample with more draws."
+
+
+def describe_study(study: Study) -> list[str]:
+    problem, strata, blueprint, about = study.problem, study.problem.strata, study.blueprint, study.about
+    fish = "a design without data" if study.data is None else f"{blueprint.histories.n_fish:,} fish"
+    first = f"{study.family.class_name} model: {fish}, {len(problem.specification.free)} free parameters"
+    if strata.by:
+        first += f" in each of {len(strata.groups)} groups by {', '.join(strata.by)} (pooling: {problem.pooling})"
+    lines = [first, blueprint.subtitle, about.title, about.source, *about.notes]
+    if blueprint.histories.constructed and not isinstance(study.data, MArray):
+        lines.append("The histories are constructed to match published statistics; they are not the original fish.")
+    return list(filter(None, [*lines, *study.notes, blueprint.remark]))
+
+
+def describe_method(fit: Estimates) -> list[str]:
+    record, factor = fit.record(), fit.overdispersion
+    if isinstance(fit, PosteriorEstimates):
+        lines = [
+            f"Posterior means and 95% intervals from {fit.shape[0]} chains of {fit.shape[1]:,} draws (seed "
+            f"{record['seed']}): {fit.divergences} divergences, least bulk ESS {record['min_ess_bulk']:.0f}, "
+            f"largest R-hat {record['max_r_hat']:.3f}"
+        ]
+        lines += [f"The log-likelihood is divided by an overdispersion factor of {factor:.4g}."] * (factor != 1)
+        return lines + ["The PyMC model was extended by the user."] * fit.posterior.extended
+    assert isinstance(fit, MaximumEstimates)
+    lines = [
+        f"Maximum likelihood, {'bounded' if fit.bounded else 'unbounded'}, with 95% intervals: log-likelihood "
+        f"{record['loglik']:.4f}, {record['n_parameters']} parameters, AIC {fit.aic:.2f}"
+    ]
+    lines += [f"Variances are multiplied by an overdispersion factor of {factor:.4g}."] * (factor != 1)
+    for key, opening in (("fix", "Fixed for this fit"), ("assume", "Assumed in the measures")):
+        if given := fit.search.settings.get(key):
+            lines.append(f"{opening}: {', '.join(f'{name} = {value}' for name, value in given.items())}")
+    return lines
+
+
+def describe_fit(fit: Estimates) -> list[str]:
+    lines = [line for line in describe_study(fit.study) if not isinstance(line, Caution)]
+    lines += [*describe_method(fit), *(f"Warning: {text}" for text in warnings_of(fit))]
+    lines += ["Means across groups follow. The summary has each group."] * (fit.quantities.n_groups > 1)
+    return lines + ["Results are for a fish with its group's mean covariates."] * fit.problem.strata.at_mean

@@ -1,0 +1,1 @@
+"""Estimates with their uncertainty and flags, the same for both methods."""

@@ -1,0 +1,150 @@
+"""Estimates from posterior draws."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bayes_rr.inference import labelling
+from bayes_rr.inference.posterior import Posterior
+from bayes_rr.modelling.study import Study
+from bayes_rr.results.diagnostics import ess_and_r_hat
+from bayes_rr.results.estimates import NUMBERS, Estimates
+from bayes_rr.results.flags import Doubt, Flag
+from bayes_rr.results.identification import posterior_flags
+
+LEAST_ESS = 400
+LARGEST_R_HAT = 1.01
+
+
+@dataclass(frozen=True, eq=False)
+class PosteriorEstimates(Estimates):
+    method = "nuts"
+    posterior: Posterior
+    _diagnosed: dict[int, tuple[float, float]] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def of(cls, study: Study, posterior: Posterior) -> Self:
+        return cls(study, study.problem, study.problem.quantities, posterior.settings.overdispersion, posterior)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The numbers of chains and of draws in each."""
+        return self.posterior.chains.points.shape[:2]
+
+    @property
+    def latent(self) -> np.ndarray:
+        return self.posterior.chains.points.reshape(math.prod(self.shape), -1)
+
+    def points(self) -> np.ndarray:
+        return self.latent
+
+    def groups(self) -> dict[str, labelling.Arrays]:
+        return labelling.posterior_groups(self.problem, self.posterior.chains, self.values, self.posterior.extras)
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """Every quantity, with axes (draw, column)."""
+        return self.quantities(self.latent)
+
+    @cached_property
+    def varies(self) -> np.ndarray:
+        with np.errstate(invalid="ignore"):
+            return np.asarray(np.ptp(self.values, axis=0) > 1e-12 * np.abs(self.values[0]))
+
+    @cached_property
+    def flags(self) -> np.ndarray:
+        index, flags = self.quantities.index, posterior_flags(self.problem, self.latent, self.values)
+        flags[self._forecast_columns() & (index["group"] >= 0)] |= Flag.FORECAST
+        if len(self.latent) > 1:
+            flags[~self.varies] = Flag.FIXED
+        flags[index["quantity"].isin(self.problem.specification.assumed)] = Flag.ASSUMED
+        flags[~np.isfinite(self.values).all(axis=0)] = Flag.UNDEFINED
+        return flags
+
+    def _forecast_columns(self) -> np.ndarray:
+        """Which quantities depend on fish that have not yet had time to be seen."""
+        parameters = self.quantities.parameters(self.latent[:1])
+        for position, outstanding in self.study.outstanding.items():
+            for name in outstanding.parameters:
+                parameters[name][:, position] = np.nan
+        return np.isnan(self.quantities.from_parameters(parameters)[0]) & np.isfinite(self.values[0])
+
+    def _diagnostics(self, columns: np.ndarray) -> np.ndarray:
+        """Bulk ESS and R-hat, with axes (column, 2). They are NaN for a constant."""
+        new = [column for column in columns.tolist() if column not in self._diagnosed and self.varies[column]]
+        for first in range(0, len(new), 512):
+            part = new[first : first + 512]
+            found = ess_and_r_hat(self.values.T[part].reshape(len(part), *self.shape))
+            self._diagnosed.update(zip(part, zip(*found, strict=True), strict=True))
+        return np.array([self._diagnosed.get(column, (np.nan, np.nan)) for column in columns.tolist()]).reshape(-1, 2)
+
+    def statistics(self, columns: np.ndarray, level: float) -> pd.DataFrame:
+        table = describe_draws(self.values.T[columns], level)
+        table[["ess_bulk", "r_hat"]] = self._diagnostics(columns)
+        return table.assign(flag=self.flags[columns])
+
+    @cached_property
+    def convergence(self) -> pd.DataFrame:
+        """Bulk ESS and R-hat of every parameter that varies."""
+        index = self.quantities.index
+        columns = np.flatnonzero((index["role"] != "measure").to_numpy() & self.varies)
+        return pd.DataFrame(self._diagnostics(columns), index["quantity"].iloc[columns], ["ess_bulk", "r_hat"]).dropna()
+
+    @property
+    def divergences(self) -> int:
+        return int(np.sum(self.posterior.chains.statistics.get("diverging", 0)))
+
+    def doubts(self) -> dict[Doubt, list[str]]:
+        index, table = self.quantities.index, self.convergence
+        is_headline = index["quantity"].isin(self.problem.structure.headline) & (index["role"] == "measure")
+        unknown = index["quantity"][self.quantities.is_overall & is_headline & (self.flags == Flag.RESTS_ON_PRIOR)]
+        found = {
+            Doubt.UNIDENTIFIED_HEADLINE: len(unknown),
+            Doubt.INTERRUPTED: self.posterior.chains.interrupted,
+            Doubt.DIVERGED: self.divergences,
+            Doubt.TOO_FEW_DRAWS: table.empty,
+            Doubt.CHAINS_DISAGREE: table["r_hat"].max() >= LARGEST_R_HAT,
+            Doubt.FEW_EFFECTIVE_DRAWS: table["ess_bulk"].min() < LEAST_ESS,
+        }
+        return {doubt: list(unknown) * (doubt is Doubt.UNIDENTIFIED_HEADLINE) for doubt in found if found[doubt]}
+
+    def record(self) -> dict[str, Any]:
+        return {
+            "n_parameters": len(self.problem.layout.inputs),
+            "loglik": None,
+            "divergences": self.divergences,
+            "min_ess_bulk": float(self.convergence["ess_bulk"].min()),
+            "max_r_hat": float(self.convergence["r_hat"].max()),
+            "seconds": self.posterior.seconds,
+            "interrupted": self.posterior.chains.interrupted,
+            **vars(self.posterior.settings),
+        }
+
+    def some_weights(self, rng: np.random.Generator) -> np.ndarray:
+        return self.problem.likelihood.weights(self.latent[rng.integers(len(self.latent))])
+
+    def contrast(self, mine: int, other: Self, theirs: int, level: float) -> dict[str, float]:
+        first, second = self.values[:, mine], other.values[:, theirs]
+        if other is not self:  # the two may share a seed, so their draws are paired at random
+            second = np.resize(np.random.default_rng(0).permutation(second), len(first))
+        found = {"first": float(first.mean()), "second": float(second.mean())}
+        with np.errstate(all="ignore"):
+            table = describe_draws(np.array([first - second, first / second]), level)
+        for name, (_, row) in zip(("difference", "ratio"), table.iterrows(), strict=True):
+            found |= {name: row["estimate"], f"{name}_lower": row["lower"], f"{name}_upper": row["upper"]}
+        return {**found, "probability": float(np.where(np.isnan(first - second), np.nan, first > second).mean())}
+
+
+def describe_draws(draws: np.ndarray, level: float) -> pd.DataFrame:
+    """Means, SDs and equal-tailed intervals of draws with axes (quantity, draw), in the columns of a summary."""
+    table = pd.DataFrame(np.nan, range(len(draws)), NUMBERS)
+    with np.errstate(all="ignore"):
+        lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=1)
+        spread = (draws - draws[:, :1]).std(axis=1)  # exactly 0 for a constant
+        mean = np.where(spread == 0, draws[:, 0], draws.mean(axis=1))
+    table[["estimate", "sd", "lower", "upper"]] = np.where(np.isfinite(mean), [mean, spread, lower, upper], np.nan).T
+    return table

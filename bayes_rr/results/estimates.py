@@ -1,0 +1,103 @@
+"""A fit's estimates: the one value that checks, analyses and reports take, whichever method made it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from bayes_rr.errors import InputError
+from bayes_rr.modelling.observations import Strata
+from bayes_rr.modelling.problem import Problem
+from bayes_rr.modelling.quantities import ACROSS_GROUPS, Quantities
+from bayes_rr.modelling.specification import select, tidy
+from bayes_rr.modelling.study import Study
+from bayes_rr.results.flags import Doubt
+
+type Names = str | Sequence[str] | None  # of quantities, as a summary takes them
+NUMBERS = ("estimate", "sd", "lower", "upper", "ess_bulk", "r_hat")
+
+
+class Rows(NamedTuple):
+    """Some rows of a quantities' index, and a table with a row for each. Its column `flag`, if any, holds `Flag`s."""
+
+    strata: Strata
+    quantities: pd.DataFrame
+    table: pd.DataFrame
+
+    def labelled(self) -> pd.DataFrame:
+        """The table by quantity, with the groups' columns. Those are empty where a row holds across groups."""
+        labels = pd.DataFrame(self.strata.groups)[list(self.strata.labels)].convert_dtypes()
+        labels = labels.reindex([None if group == ACROSS_GROUPS else group for group in self.quantities["group"]])
+        table = pd.concat([self.table.reset_index(drop=True), labels.reset_index(drop=True)], axis=1)
+        return table.set_axis(pd.Index(self.quantities["quantity"], name="quantity"))
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates(ABC):
+    """A quantity is addressed by its column, which is a row of `quantities.index`. `problem` is the one fitted."""
+
+    method: ClassVar[str]
+    study: Study
+    problem: Problem
+    quantities: Quantities
+    overdispersion: float
+
+    @abstractmethod
+    def statistics(self, columns: np.ndarray, level: float) -> pd.DataFrame:
+        """The `NUMBERS` and the `flag` of some quantities."""
+
+    @abstractmethod
+    def contrast(self, mine: int, other: Self, theirs: int, level: float) -> dict[str, float]: ...
+
+    @abstractmethod
+    def doubts(self) -> dict[Doubt, list[str]]:
+        """What is amiss with the fit, each with the names that it concerns."""
+
+    @abstractmethod
+    def record(self) -> dict[str, Any]:
+        """The method's part of run.json."""
+
+    @abstractmethod
+    def points(self) -> np.ndarray:
+        """Values of the free variables, one to a row: every draw, or the maximum."""
+
+    @abstractmethod
+    def some_weights(self, rng: np.random.Generator) -> np.ndarray:
+        """Each stratum's edge weights, at the estimate or at one draw."""
+
+    def rows(self, columns: np.ndarray, table: pd.DataFrame) -> Rows:
+        return Rows(self.problem.strata, self.quantities.index.iloc[columns], table)
+
+    def select(self, quantities: str | Sequence[str] | None, versions: bool = False) -> np.ndarray:
+        index = self.quantities.index
+        shown = (~index["version"] | versions).to_numpy()
+        if quantities is None:
+            return np.flatnonzero(shown)
+        columns: list[int] = []
+        for pattern in [quantities] if isinstance(quantities, str) else quantities:
+            found = index["quantity"].isin(select(pattern, index["quantity"].unique(), "The selection")).to_numpy()
+            columns += np.flatnonzero(found & shown if "[" not in pattern and (found & shown).any() else found).tolist()
+        return np.array(list(dict.fromkeys(columns)), dtype=int)
+
+    def column(self, name: str, group: Any = None) -> int:
+        """One quantity in one group. Without a group, its mean across groups."""
+        index = self.quantities.index
+        rows = index[index["quantity"] == tidy(name)]
+        if rows.empty:
+            choices = select(name, index["quantity"].unique(), "The selection")
+            raise InputError(f"'{name}' is several quantities. Name one: {', '.join(choices[:8])}.")
+        if group is None or (rows["group"] == ACROSS_GROUPS).all():
+            return int(rows.index[0])
+        return int(rows.index[rows["group"] == self.problem.strata.position(group)][0])
+
+
+def require_same_data(fits: Sequence[Estimates], purpose: str) -> None:
+    """Likelihoods can be compared only on identical histories."""
+    if not all(fit.problem.observations.fish.equals(fits[0].problem.observations.fish) for fit in fits):
+        raise InputError(
+            f"{purpose} needs fits of identical data, but these differ in their fish or in how the histories were "
+            "prepared. Fit every model to the same histories."
+        )

@@ -1,0 +1,42 @@
+"""What can be amiss with one estimate, and with a whole fit. `report/wording.py` has the words for each."""
+
+from enum import Enum, IntFlag, auto
+from typing import Any
+
+import numpy as np
+
+
+class Flag(IntFlag):
+    """Arrays of flags are arrays of integers. Only `FORECAST` and `NEW_GROUP` go with another."""
+
+    FIXED = auto()
+    ASSUMED = auto()
+    UNDEFINED = auto()
+    NOT_IDENTIFIED = auto()
+    RESTS_ON_PRIOR = auto()  # not identified, in a posterior
+    BORROWED = auto()
+    SHRUNK = auto()
+    WEAK_MEAN = auto()
+    MOSTLY_PRIOR = auto()
+    ON_BOUNDARY = auto()
+    NO_FINITE_ESTIMATE = auto()
+    NEARLY_IDENTIFIED = auto()
+    ABOVE_ONE = auto()
+    FORECAST = auto()
+    NEW_GROUP = auto()
+
+
+class Doubt(Enum):
+    UNIDENTIFIED_HEADLINE = auto()
+    INTERRUPTED = auto()
+    DIVERGED = auto()
+    TOO_FEW_DRAWS = auto()
+    CHAINS_DISAGREE = auto()
+    FEW_EFFECTIVE_DRAWS = auto()
+    UNSETTLED = auto()
+    BOUNDED_BY_LINK = auto()
+    NO_ESTIMATE = auto()
+
+
+def has(flags: Any, any_of: Flag) -> np.ndarray:
+    return np.asarray(np.asarray(flags, dtype=int) & int(any_of) != 0)

@@ -1,0 +1,108 @@
+"""Which posterior quantities the data leave to the prior."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_rr.engine.likelihood import Likelihood, jacobian, slopes_along
+from bayes_rr.engine.threads import one_thread
+from bayes_rr.modelling.problem import Problem
+from bayes_rr.modelling.quantities import ACROSS_GROUPS
+from bayes_rr.results.flags import Flag
+
+# A quantity is flagged when this share of its posterior variance lies along directions that no cell responds to.
+_UNIDENTIFIED_SHARE = 0.05
+# Or when the central 80% of its posterior still holds this much of its prior.
+_PRIOR_MASS = 0.62
+# A measure is also mostly prior when such parameters explain this share of the variance of its ranks.
+_EXPLAINED = 0.5
+_PRIOR_DRAWS = 500
+_DIRECTIONS = 64
+_LARGEST_DENSE = 1500
+
+
+def posterior_flags(problem: Problem, latent: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """A flag, often none, for each quantity, given draws of the latent variables and of the quantities."""
+    flags, index = _own_flags(problem, latent, values), problem.quantities.index
+    # A shrunk parameter is as narrow as its base. Only its effect shows whether the data spoke.
+    learnt = (latent.std(axis=0) < 0.9) | (np.abs(latent.mean(axis=0)) > 0.5)
+    informed = {name.partition("] in ")[0].removesuffix("]") + "]" for name in np.array(problem.layout.inputs)[learnt]}
+    flags[index["quantity"].isin(problem.layout.centres.keys() - informed).to_numpy() & (flags == 0)] = Flag.SHRUNK
+    for measure, parameter in problem.structure.rests_on.items():
+        rows, source = ((index["quantity"] == name).to_numpy() for name in (measure, parameter))
+        flags[rows] = np.where(flags[rows] == 0, flags[source], flags[rows])
+    flags[_follows_priors(index, flags, values)] = Flag.MOSTLY_PRIOR
+    in_group = (index["group"] != ACROSS_GROUPS).to_numpy()
+    marked = pd.Series(flags[in_group] != 0).groupby(index["quantity"].to_numpy()[in_group]).mean()
+    mostly_marked = index["quantity"].isin(marked.index[marked >= 0.5]).to_numpy()
+    flags[~in_group & mostly_marked & (flags == 0)] = Flag.WEAK_MEAN
+    return flags
+
+
+def _own_flags(problem: Problem, latent: np.ndarray, values: np.ndarray) -> np.ndarray:
+    quantities, rng = problem.quantities, np.random.default_rng(0)
+    index, centre = quantities.index, latent.mean(axis=0)
+    # An assumed value is no gap in the data, however uncertain the user says it is.
+    is_assumed = np.isin(problem.layout.inputs, problem.specification.assumed)
+    directions = _flat_directions(problem.likelihood, centre, rng) * ~is_assumed
+    changes = slopes_along(quantities, centre, directions)
+    thinned = values[:: max(len(values) // 1000, 1)]
+    with np.errstate(all="ignore"):
+        low, high = np.quantile(thinned, [0.1, 0.9], axis=0)
+        flat = (changes**2).sum(axis=0) > _UNIDENTIFIED_SHARE * ((high - low) / 2.56) ** 2
+    prior = quantities(rng.normal(size=(_PRIOR_DRAWS, len(centre))))
+    flags = np.where(((low <= prior) & (prior <= high)).mean(axis=0) > _PRIOR_MASS, Flag.MOSTLY_PRIOR, 0)
+    if not problem.has_effects:
+        return np.where(flat, Flag.RESTS_ON_PRIOR, flags)
+
+    # Effects and their means always trade off, so only the groups' own values can be judged.
+    in_group = (index["group"] != ACROSS_GROUPS).to_numpy()
+    identified = index["quantity"][in_group & ~flat & (high > low)]
+    somewhere = index["quantity"].isin(identified).to_numpy()
+    flags[flat & in_group & somewhere] = Flag.BORROWED
+    flags[flat & ~somewhere & (index["role"] != "hyperparameter").to_numpy()] = Flag.RESTS_ON_PRIOR
+    return flags
+
+
+@one_thread()
+def _follows_priors(index: pd.DataFrame, flags: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Unmarked measures whose variation is mostly that of parameters which are mostly prior."""
+    follows, thinned = np.zeros(len(flags), dtype=bool), values[:: max(len(values) // 1000, 1)]
+    is_weak = (index["role"] == "parameter") & (index["group"] != ACROSS_GROUPS) & (flags == Flag.MOSTLY_PRIOR)
+    is_weak &= np.ptp(thinned, axis=0) > 0
+    for group, weak in index[is_weak].groupby("group"):
+        measures = np.flatnonzero((index["role"] == "measure") & (index["group"] == group) & (flags == 0))
+        if len(weak) < len(thinned) / 10:
+            causes, effects = (
+                thinned[:, c].argsort(axis=0).argsort(axis=0) - (len(thinned) - 1) / 2 for c in (weak.index, measures)
+            )
+            explained = ((np.linalg.qr(causes)[0].T @ effects) ** 2).sum(axis=0) / (effects**2).sum(axis=0)
+            follows[measures] = explained > _EXPLAINED
+    return follows
+
+
+@one_thread()
+def _flat_directions(likelihood: Likelihood, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Rows whose outer products sum to the projection on the flat directions: exactly, or, if many, on average."""
+    cells, occupied = likelihood.cells(x), likelihood.released() > 0
+    used = occupied & likelihood.graph.is_possible(cells)
+
+    def slopes(first: int, last: int) -> np.ndarray:
+        def vary(part: np.ndarray) -> np.ndarray:
+            points = np.tile(x, (len(part), 1))
+            points[:, first:last] = part
+            return np.asarray(likelihood.cells(points)[:, used] / cells[used])
+
+        return jacobian(vary, x[first:last])
+
+    if len(x) <= _LARGEST_DENSE:
+        dense = slopes(0, len(x))
+        sizes, vectors = np.linalg.eigh(dense @ dense.T)
+        return np.asarray(vectors.T[sizes < 1e-11])
+
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    matrix = sparse.vstack([sparse.csr_array(slopes(first, first + 64)) for first in range(0, len(x), 64)])
+    ridge = 1e-11
+    solver = splu(sparse.csc_array(matrix @ matrix.T + ridge * sparse.eye_array(len(x))), permc_spec="MMD_AT_PLUS_A")
+    return np.asarray(ridge * solver.solve(rng.normal(size=(len(x), _DIRECTIONS))).T / np.sqrt(_DIRECTIONS))

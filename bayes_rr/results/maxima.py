@@ -1,0 +1,164 @@
+"""Estimates from a maximum of the likelihood, with errors by the delta method and intervals by profile."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from statistics import NormalDist
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bayes_rr.inference.likelihood.fitting import Maximum, find_maximum
+from bayes_rr.inference.likelihood.maximum import MaximumLikelihood
+from bayes_rr.inference.likelihood.profiles import profile_interval
+from bayes_rr.modelling.quantities import ACROSS_GROUPS
+from bayes_rr.modelling.study import Study
+from bayes_rr.results.estimates import NUMBERS, Estimates
+from bayes_rr.results.flags import Doubt, Flag, has
+
+_SMALL_PART = 0.5
+_NO_ESTIMATE = Flag.NOT_IDENTIFIED | Flag.NO_FINITE_ESTIMATE
+
+
+@dataclass(frozen=True, eq=False)
+class MaximumEstimates(Estimates):
+    method = "mle"
+    search: Maximum
+    _profiles: dict[tuple[int, float], tuple[float, float]] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def of(cls, study: Study, settings: Mapping[str, Any], found: Mapping[str, Any] | None = None) -> Self:
+        search = find_maximum(study.problem, settings, found)
+        return cls(study, search.problem, search.likelihood.quantities, search.overdispersion, search)
+
+    @property
+    def maximum(self) -> MaximumLikelihood:
+        return self.search.likelihood
+
+    @property
+    def bounded(self) -> bool:
+        return self.maximum.coordinates.bounded
+
+    @property
+    def aic(self) -> float:
+        return 2 * (self.maximum.n_parameters - self.maximum.loglik)
+
+    def points(self) -> np.ndarray:
+        return self.maximum.x[None]
+
+    @cached_property
+    def errors(self) -> np.ndarray:
+        """Independent errors of every quantity, with axes (error, column)."""
+        maximum = self.maximum
+        return maximum.changes(
+            maximum.evaluate, np.vstack([maximum.root * self.overdispersion**0.5, maximum.assumed_root])
+        )
+
+    @cached_property
+    def wald(self) -> pd.DataFrame:
+        """The estimate, standard error and flag of every quantity."""
+        maximum, index = self.maximum, self.quantities.index
+        with np.errstate(all="ignore"):
+            estimate, sd = maximum.evaluate(maximum.x[None])[0], np.sqrt((self.errors**2).sum(axis=0))
+            flat = np.linalg.qr(maximum.flat.T)[0].T
+            slope = np.abs(flat.T @ maximum.changes(maximum.evaluate, flat)).sum(axis=0)
+        on_ridge = ~np.isfinite(estimate + sd + slope) | (slope > 1e-5 * np.abs(estimate) + 1e-9)
+        # Where a ridge is at most 1 long, the slope along it is about all that a measure can change.
+        is_short = (np.abs(flat[:, maximum.upper > 1]) < 1e-6).all()
+        barely_moves = is_short & (index["role"] == "measure") & (slope < _SMALL_PART * sd)
+        defined = np.isfinite(maximum.evaluate(maximum.arbitrary_points)).all(axis=0)
+        is_probability = (index["scale"] == "probability").to_numpy()
+        at_limit = (index["scale"] != "real") & (np.abs(estimate) < 1e-9)
+        at_limit |= is_probability & (np.abs(estimate - 1) < 1e-7)
+        conditions = {
+            Flag.UNDEFINED: ~defined,
+            Flag.ASSUMED: index["quantity"].isin(self.problem.specification.assumed),
+            Flag.FIXED: self.quantities.is_constant(maximum.arbitrary_points, maximum.assumed),
+            Flag.NOT_IDENTIFIED: on_ridge & ~barely_moves,
+            Flag.NO_FINITE_ESTIMATE: maximum.runs_away,
+            Flag.ON_BOUNDARY: at_limit | (sd <= 1e-7 * np.abs(estimate)),
+            Flag.NEARLY_IDENTIFIED: on_ridge,
+            Flag.ABOVE_ONE: is_probability & (estimate > 1),
+        }
+        flag = np.select(list(conditions.values()), list(map(int, conditions)), 0)
+        lacking = index["quantity"][has(flag, _NO_ESTIMATE)]
+        is_mean = (index["group"] == ACROSS_GROUPS) & (index["role"] != "hyperparameter")
+        flag[is_mean & index["quantity"].isin(lacking)] = Flag.NOT_IDENTIFIED
+        unknown = has(flag, Flag.UNDEFINED | _NO_ESTIMATE)
+        sd = np.where(unknown | (flag == Flag.ON_BOUNDARY), np.nan, np.where(flag == Flag.FIXED, 0.0, sd))
+        return pd.DataFrame({"estimate": np.where(unknown, np.nan, estimate), "sd": sd, "flag": flag})
+
+    def statistics(self, columns: np.ndarray, level: float, *, profile_all: bool = False) -> pd.DataFrame:
+        table = self.wald.iloc[columns].reindex(columns=[*NUMBERS, "flag"])
+        scales = self.quantities.index["scale"].iloc[columns].to_numpy()
+        limits = wald_limits(table["estimate"].to_numpy(), table["sd"].to_numpy(), scales, level, self.bounded)
+        for position, (column, row) in enumerate(table.iterrows()):
+            if row["flag"] == Flag.ON_BOUNDARY or (
+                profile_all and row["flag"] in (0, Flag.ABOVE_ONE, Flag.NEARLY_IDENTIFIED)
+            ):
+                if (column, level) not in self._profiles:
+                    guess = 2 * row["sd"] if row["sd"] > 0 else 0.02
+                    self._profiles[column, level] = profile_interval(
+                        self.maximum, column, level, self.overdispersion, guess
+                    )
+                limits[position] = self._profiles[column, level]
+        table[["lower", "upper"]] = limits
+        return table
+
+    def doubts(self) -> dict[Doubt, list[str]]:
+        index, parameters = self.quantities.index, self.problem.structure.parameters
+        linked = {p.family for p in parameters if p.kind == "survival" and not self.bounded} & {*self.problem.formulas}
+        unknown = index["quantity"][(index["role"] != "measure") & has(self.wald["flag"], _NO_ESTIMATE)]
+        found = {Doubt.BOUNDED_BY_LINK: sorted(linked), Doubt.NO_ESTIMATE: list(unknown.unique())}
+        return ({} if self.maximum.converged else {Doubt.UNSETTLED: []}) | {k: v for k, v in found.items() if v}
+
+    def record(self) -> dict[str, Any]:
+        return {
+            "n_parameters": self.maximum.n_parameters,
+            "loglik": self.maximum.loglik,
+            **dict.fromkeys(("divergences", "min_ess_bulk", "max_r_hat", "seed")),
+            "seconds": self.search.seconds,
+            "aic": self.aic,
+            "converged": self.maximum.converged,
+            "bounded": self.bounded,
+            "overdispersion": self.overdispersion,
+        }
+
+    def some_weights(self, rng: np.random.Generator) -> np.ndarray:
+        layout = self.maximum.layout
+        program = layout.tape.compile([weight for stratum in layout.weights for weight in stratum], layout.inputs)
+        return program(self.maximum.x).reshape(len(layout.weights), -1)
+
+    def contrast(self, mine: int, other: Self, theirs: int, level: float) -> dict[str, float]:
+        (a, a_sd), (b, b_sd) = (
+            fit.wald.loc[c, ["estimate", "sd"]].to_numpy(float) for fit, c in ((self, mine), (other, theirs))
+        )
+        covariance = self.errors[:, mine] @ self.errors[:, theirs] if other is self else 0.0
+        reach = NormalDist().inv_cdf((1 + level) / 2)
+        with np.errstate(all="ignore"):
+            sd = np.sqrt(a_sd**2 + b_sd**2 - 2 * covariance)
+            log_sd = np.sqrt((a_sd / a) ** 2 + (b_sd / b) ** 2 - 2 * covariance / (a * b))
+            z = np.log(a / b) / log_sd
+            return {
+                "first": a,
+                "second": b,
+                **{"difference": a - b, "difference_lower": a - b - reach * sd, "difference_upper": a - b + reach * sd},
+                **{
+                    "ratio": a / b,
+                    "ratio_lower": a / b / np.exp(reach * log_sd),
+                    "ratio_upper": a / b * np.exp(reach * log_sd),
+                },
+                "z": z,
+                "p_value": NormalDist().cdf(-z),
+            }
+
+
+def wald_limits(estimate: np.ndarray, sd: np.ndarray, scales: np.ndarray, level: float, bounded: bool) -> np.ndarray:
+    reach = np.outer(sd, [-1, 1]) * NormalDist().inv_cdf((1 + level) / 2)
+    value, varies = estimate[:, None], (sd > 0) & (estimate > 0)
+    with np.errstate(all="ignore"):
+        by_logit = 1 / (1 + (1 / value - 1) * np.exp(-reach / (value * (1 - value))))
+        by_log = value * np.exp(reach / value)
+    on_logit = varies & (scales == "probability") & (estimate < 1) & bounded
+    return np.select([on_logit[:, None], (varies & (scales == "ratio"))[:, None]], [by_logit, by_log], value + reach)
