@@ -178,10 +178,11 @@ class Model:
     def __getstate__(self) -> dict[str, Any]:
         if self._is_extended():
             raise InputError("A model with an extended pymc_model cannot be copied or sent to another process.")
-        return {"data": self.data, "arguments": self._study.arguments, "about": self._study.about}
+        study = self._study
+        return {"parts": (study.data, study.arguments, study.problem.edition), "about": study.about}
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
-        self._study = replace(build_study(self._family, state["data"], state["arguments"]), about=state["about"])
+        self._study = replace(build_study(self._family, *state["parts"]), about=state["about"])
 
     def simulate(
         self,
@@ -342,9 +343,9 @@ def study_of(model: Model) -> Study:
     return model._study
 
 
-def with_study[M: Model](model: M, study: Study) -> M:
-    """A model of the same class that holds another study."""
-    other = object.__new__(type(model))
+def with_study[M: Model](model: M | type[M], study: Study) -> M:
+    """A model of the same class, or of that class, that holds another study."""
+    other = object.__new__(model if isinstance(model, type) else type(model))
     other._study = study
     return other
 

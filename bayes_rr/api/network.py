@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayes_rr.api.fit import Fit
 from bayes_rr.api.mle_fit import MLEFit
-from bayes_rr.api.model import Model
+from bayes_rr.api.model import Model, with_study
 from bayes_rr.data.histories import Histories
 from bayes_rr.errors import InputError, require_table
 from bayes_rr.families.network.family import FAMILY
@@ -120,10 +120,10 @@ class Network(Model, family=FAMILY):
         if not isinstance(fit, Fit | MLEFit) or not isinstance(fit.model, Network):
             raise InputError("add_measures takes the fit of a Network, and then the measures.")
         more = require_table("measures", measures, '{"S_total": {"from": "R", "to": "G"}}')
-        model = fit.model.replace(measures={**fit.model._study.arguments.get("measures", {}), **more})
-        model._study = replace(model._study, about=fit.model._study.about)
+        study = fit.model._study
+        changed = study.changed(measures={**study.arguments.get("measures", {}), **more})
         rebuild, (_, *found) = fit.__reduce__()
-        return rebuild(model, *found)
+        return rebuild(with_study(fit.model, replace(changed, about=study.about)), *found)
 
     def replace(self, **changes: Any) -> Self:
         """A new model with some arguments changed. A new `design` takes the place of all the old design's keys."""

@@ -33,6 +33,7 @@ def save_fit(fit: Estimates, path: PathLike) -> None:
         "model": study.family.name,
         "design": study.blueprint.arguments,
         "options": study.options,
+        "edition": study.problem.edition,
         "about": _fields(study.about),
         "data": {"kind": type(study.data).__name__, **_fields(study.data)},
     }

@@ -72,7 +72,7 @@ class Family(NamedTuple):
     name: str
     class_name: str
     title: str
-    draft: Callable[[Any, Arguments, Arguments], Blueprint]  # from the data, its own arguments and the options
+    draft: Callable[[Any, Arguments, Arguments], Blueprint]  # from data, own arguments, and options with `edition`
     path_arguments: tuple[str, ...] = ()
 
 

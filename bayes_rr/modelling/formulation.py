@@ -16,6 +16,8 @@ from bayes_rr.modelling.observations import Observations, Strata
 from bayes_rr.modelling.specification import Specification
 from bayes_rr.modelling.structure import Row, Structure
 
+# A saved fit keeps the rules under which it was made, for formulas, stated priors and the preparing of histories.
+EDITION = 2
 POOLINGS = ("none", "partial", "complete")
 
 
@@ -35,6 +37,7 @@ class Formulation:
     strata: Strata
     observations: Observations
     options: Mapping[str, Any]
+    edition: int = EDITION
 
     @cached_property
     def specification(self) -> Specification:

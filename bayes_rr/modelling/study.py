@@ -14,6 +14,7 @@ from bayes_rr.engine.graph import ImpossibleHistoryError
 from bayes_rr.errors import InputError
 from bayes_rr.modelling.design_tables import MissingCovariateError, respelt
 from bayes_rr.modelling.family import Arguments, Blueprint, Family, Outstanding
+from bayes_rr.modelling.formulation import EDITION
 from bayes_rr.modelling.grouping import stratify_data, with_rows
 from bayes_rr.modelling.observations import HistoryError, convert_histories, count_cells
 from bayes_rr.modelling.options import Options, plain_options
@@ -67,11 +68,11 @@ class Study:
             raise InputError("This model is a design without data. Give it some with model.replace(data=...).")
 
     def changed(self, **changes: Any) -> "Study":
-        return build_study(self.family, self.data, {**self.arguments, **changes})
+        return build_study(self.family, self.data, {**self.arguments, **changes}, self.problem.edition)
 
     def with_histories(self, histories: Histories) -> "Study":
         """The same structure and options for other data, such as simulated ones, that need no preparation."""
-        return build_study(self.family, histories, {**self.blueprint.settled, **self.options})
+        return build_study(self.family, histories, {**self.blueprint.settled, **self.options}, self.problem.edition)
 
     def without_borrowing(self) -> "Study":
         """The model with its groups fitted separately and no group effects, which maximum likelihood can fit."""
@@ -87,18 +88,20 @@ class Study:
         return self.changed(by=by, pooling=by and "none", formulas=formulas, covariates=tables or None, priors=None)
 
 
-def build_study(family: Family, data: Any, given: Arguments) -> Study:
+def build_study(family: Family, data: Any, given: Arguments, edition: int = EDITION) -> Study:
     """`given` has both the family's own arguments and the options of every family."""
     source = as_data(data, given)
     options = plain_options({name: value for name, value in given.items() if name in Options.__annotations__})
-    blueprint = family.draft(source, {k: v for k, v in given.items() if k not in Options.__annotations__}, options)
+    blueprint = family.draft(
+        source, {k: v for k, v in given.items() if k not in Options.__annotations__}, {**options, "edition": edition}
+    )
     structure, histories, options = blueprint.structure, blueprint.histories, {**options, **blueprint.options}
     if source is not None and not histories.n_fish:
         raise InputError("The data hold no fish. Check the `count` column.")
-    strata, stratum = stratify_data(histories, structure, options)
+    strata, stratum = stratify_data(histories, structure, {**options, "edition": edition})
     traced = convert_histories(histories, partial(trace, blueprint))
     counted = count_cells(structure.graph, histories.table, stratum, len(strata.rows), traced)
-    problem = Problem(structure, strata, counted, options)
+    problem = Problem(structure, strata, counted, options, edition)
     try:
         problem.check_possible()
     except MissingCovariateError as error:

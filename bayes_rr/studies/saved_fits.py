@@ -10,14 +10,14 @@ import xarray as xr
 
 from bayes_rr.api.fit import Fit
 from bayes_rr.api.mle_fit import MLEFit
-from bayes_rr.api.model import Model, study_of, with_study
+from bayes_rr.api.model import Model, family_of, study_of, with_study
 from bayes_rr.api.storage import FIT_FORMAT, FORMAT_ATTRIBUTE, read_record
 from bayes_rr.data import histories
 from bayes_rr.errors import Caution, InputError
 from bayes_rr.files import PathLike
 from bayes_rr.inference.labelling import LATENT, LATENT_DIM, arrays_of, variables
 from bayes_rr.inference.posterior import Chains, Posterior, Settings
-from bayes_rr.modelling.study import About
+from bayes_rr.modelling.study import About, build_study
 from bayes_rr.studies.registry import family_class
 
 _DATA_KINDS = {"Histories": histories.Histories, "MArray": histories.MArray}
@@ -53,8 +53,9 @@ def _model(record: Mapping[str, Any]) -> Model:
     stored = dict(record["data"])
     notes = tuple(Caution(note) if note.startswith(Caution.OPENING) else note for note in stored["notes"])
     data = _DATA_KINDS[stored.pop("kind")](**{**stored, "notes": notes})
-    model: Model = family_class(record["model"])(data, **record["design"], **record["options"])
-    return with_study(model, replace(study_of(model), about=About(**record["about"])))
+    kind, given = family_class(record["model"]), {**record["design"], **record["options"]}
+    study = build_study(family_of(kind), data, given, record.get("edition", 1))
+    return with_study(kind, replace(study, about=About(**record["about"])))
 
 
 def _posterior(model: Model, run: Mapping[str, Any], tree: xr.DataTree) -> Fit:

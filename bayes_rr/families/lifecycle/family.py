@@ -40,9 +40,10 @@ def _draft(data: Histories | MArray | None, arguments: Arguments, options: Argum
             "This m-array pools its adults, so a transport group with returns cannot be censored. Lower or remove "
             f"min_transport. {' '.join(work.notes)}"
         )
+    added = {}
     if roster:
         fix, equate, notes = roster.constraints(design)
-        options = {"fix": {**fix, **options.get("fix", {})}, "equate": [*equate, *options.get("equate", ())]}
+        added = {"fix": {**fix, **options.get("fix", {})}, "equate": [*equate, *options.get("equate", ())]}
         data = data and replace(data, notes=(*data.notes, *notes))
     first, last = design.juvenile[0], design.adult[-1]
     return Blueprint(
@@ -59,7 +60,7 @@ def _draft(data: Histories | MArray | None, arguments: Arguments, options: Argum
         check=partial(_check_adults_shared, design),
         remark=f"SAR runs from {first} as a smolt to {last} as an adult, and includes detection there.",
         data=data,
-        options=options,
+        options=added,
         design=design,
     )
 

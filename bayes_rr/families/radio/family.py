@@ -38,7 +38,7 @@ def _draft(data: Histories | MArray | None, given: Arguments, options: Arguments
     histories, account = require_histories(data, "RadioTag"), None
     order, weight = _order_of(given["simplify"]), _require_weight(given["loss_weight"])
     require_choice("memory_prior", given["memory_prior"], MEMORY_PRIORS)
-    lists = {key: None if given[key] is None else name_list(key, given[key]) for key in _LISTS}
+    lists = {key: None if given.get(key) is None else name_list(key, given[key]) for key in _LISTS}
     variant = find_variant(given["variant"])
     river, notes = settle_river(histories if data else None, variant, given["dams"], lists["no_receiver"])
     histories = _single_spaced(histories)

@@ -24,7 +24,7 @@ def fish(data):
 
 
 def test_appendix_a_records_give_both_published_histories():
-    records = Path(__file__).parents[2] / "data" / "buchanan_2005_appendix_a.csv"
+    records = Path(__file__).parents[2] / "data" / "detections" / "buchanan_2005_appendix_a.csv"
     dams = {"BO": 1, "TD": 2, "JD": 3, "MN": 4, "IH": 5}
     tributaries = {"LWS": "T1", "WHR": "T1", "DES": "T2", "?CH": "T5"}
     labels = [
