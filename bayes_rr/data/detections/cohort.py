@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayes_rr.data.coding import Ledger
 from bayes_rr.data.detections.reads import Detections, clean_tags, with_roles
-from bayes_rr.data.formats.recognition import DETECTION_COLUMNS
+from bayes_rr.data.formats.detection_columns import DETECTION_COLUMNS
 from bayes_rr.data.histories import Histories
 from bayes_rr.data.tables.sheets import Source, name_key
 from bayes_rr.data.tables.table import read_table

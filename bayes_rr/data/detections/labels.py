@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayes_rr.data.detections.cohort import Cohort
 from bayes_rr.data.detections.reads import with_roles
-from bayes_rr.data.formats.recognition import DETECTION_COLUMNS
+from bayes_rr.data.formats.detection_columns import DETECTION_COLUMNS
 from bayes_rr.data.histories import Histories
 from bayes_rr.data.tables.cells import one_spelling
 from bayes_rr.data.tables.sheets import Source, name_key

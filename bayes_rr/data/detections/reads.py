@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from bayes_rr.data.formats.recognition import DETECTION_COLUMNS, detect_common_format
+from bayes_rr.data.formats.detection_columns import DETECTION_COLUMNS
+from bayes_rr.data.formats.recognition import detect_common_format
 from bayes_rr.data.histories import Printable
 from bayes_rr.data.tables.cells import is_missing, numbers_where_possible, unprotect
 from bayes_rr.data.tables.sheets import Source, as_sources

@@ -4,52 +4,13 @@ import re
 from collections.abc import Mapping, Sequence
 
 from bayes_rr.data.formats.atlas import is_atlas_row
+from bayes_rr.data.formats.detection_columns import DETECTION_COLUMNS
 from bayes_rr.data.formats.mark import RECORD, without_comments
 from bayes_rr.data.formats.plain import HISTORY_NAMES, is_text_line
 from bayes_rr.data.formats.wide import ADULT_PREFIX, JUVENILE_PREFIX
 from bayes_rr.data.tables.sheets import Row, Sheet, Source, name_key, open_sheet
 from bayes_rr.data.tables.text import TextFile
 from bayes_rr.errors import InputError
-
-# For each role, the names that its column may have, best first.
-DETECTION_COLUMNS: dict[str, dict[str, tuple[str, ...]]] = {
-    "ptagis": {
-        "tag": ("Tag Code", "Tag"),
-        "time": ("Event Date Time Value", "Event Date Time", "Obs Time Value", "Last Time Value"),
-        "site": (
-            *("Event Site Code Value", "Event Site Code", "Site Code Value", "Site Code"),
-            *("Event Site Name", "Event Site", "Site Name"),
-        ),
-        "antenna": ("Antenna ID", "Antenna"),
-        "antenna_group": ("Antenna Group Name", "Antenna Group", "Last Antenna Group Name"),
-        "event": ("Event Type Name", "Event Type"),
-        "event_release_time": ("Event Release Date Time Value", "Event Release Date Time"),
-        "event_release_site": ("Event Release Site Code Code", "Event Release Site Code Value", "Event Release Site"),
-        "release_time": ("Release Date MMDDYYYY", "Release Date"),
-        "release_site": ("Release Site Code Value", "Release Site Code", "Release Site Name"),
-        "species": ("Mark Species Name", "Mark Species"),
-        "rear_type": ("Mark Rear Type Name", "Mark Rear Type"),
-    },
-    "dart": {
-        "tag": ("TagID",),
-        "time": ("ObsDateLast",),
-        "site": ("ObsSite",),
-        "antenna_group": ("ObsMonitor",),
-        "stage": ("ObsStage",),
-        "release_time": ("RelVTime",),
-        "release_site": ("RelSite",),
-        "year": ("MigrYear",),
-        "species": ("SpRRT",),
-        "length": ("Lgth",),
-    },
-    "detections": {
-        "tag": ("tag", "tag_code", "tag_id", "transmitter", "signal"),
-        "time": ("time", "datetime", "timestamp", "date"),
-        "site": ("site", "site_code", "gate", "receiver", "station"),
-        **{role: (role,) for role in ("antenna", "antenna_group", "event", "stage", "release", "release_site")},
-        **{role: (role,) for role in ("release_time", "year", "species", "rear_type", "length")},
-    },
-}
 
 # A header belongs to the first format for which it has one name from each group.
 _HEADERS: dict[str, list[tuple[str, ...]]] = {
