@@ -1,32 +1,61 @@
-"""The format of saved fits: a netCDF file with the draws, and the study and its data as JSON. Nothing is pickled."""
+"""The format of saved fits: a netCDF file with the draws, and the study and its data as JSON. Nothing is pickled.
 
+It is read and written without xarray, which would first load Dask wherever that is installed.
+"""
+
+import hashlib
+import io
 import json
-import os
+import warnings
 from collections.abc import Mapping
-from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+from dataclasses import fields, replace
+from typing import IO, Any
 
 import h5netcdf
 import h5py
 import numpy as np
-import pandas as pd
 
 from bayes_rr import __version__
+from bayes_rr.api.stored_values import as_json, from_json
+from bayes_rr.data import histories
+from bayes_rr.errors import Caution, InputError
 from bayes_rr.files import PathLike, atomic_path
-from bayes_rr.inference.posterior import Arrays
+from bayes_rr.inference.labelling import LATENT, LATENT_DIM, variables
+from bayes_rr.inference.posterior import Arrays, Chains, Posterior, Settings
+from bayes_rr.modelling.family import Family
+from bayes_rr.modelling.study import About, Study, build_study
 from bayes_rr.results.draws import PosteriorEstimates
 from bayes_rr.results.estimates import Estimates
 from bayes_rr.results.maxima import MaximumEstimates
 
-if TYPE_CHECKING:
-    import xarray as xr
-
 FIT_FORMAT = 1
 FORMAT_ATTRIBUTE = "bayes_rr_format"
-_TABLE = "__table__"
+# What the libraries raise on a file that is not what it should be.
+DAMAGE = (OSError, LookupError, TypeError, ValueError, RuntimeError, AttributeError, ArithmeticError)
+
+_CHECKSUM = "bayes_rr_sha256"
+_DATA_KINDS = {"Histories": histories.Histories, "MArray": histories.MArray}
+_DRAWS_AT_ONCE = 500
 
 
 def save_fit(fit: Estimates, path: PathLike) -> None:
+    # Made in memory, since HDF5 crashes the interpreter when a disk fills under it.
+    image = io.BytesIO()
+    try:
+        _write(image, _groups(fit))
+        with warnings.catch_warnings(action="ignore"):
+            stored = StoredFit(image)
+            stored.estimates(fit.study.family)
+    except DAMAGE as error:
+        raise InputError(
+            f"This fit was not saved, because it could not have been opened again ({error}). Give its groups and "
+            "covariates as plain text or numbers, under plain names."
+        ) from error
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(image.getbuffer())
+
+
+def _groups(fit: Estimates) -> dict[str, Arrays]:
     study = fit.study
     record: dict[str, Any] = {
         "method": fit.method,
@@ -46,9 +75,15 @@ def save_fit(fit: Estimates, path: PathLike) -> None:
     elif isinstance(fit, MaximumEstimates):
         record["run"] = {"settings": fit.search.settings, "found": fit.search.state(), "loglik": fit.maximum.loglik}
     text = json.dumps(as_json(record)).encode()
-    groups["study"] = {"json": (("byte",), np.frombuffer(text, dtype=np.uint8))}
-    # Not through xarray, which would first load Dask wherever that is installed.
-    with atomic_path(path) as scratch, h5netcdf.File(scratch, "w") as file:
+    return {**groups, "study": {"json": (("byte",), np.frombuffer(text, dtype=np.uint8))}}
+
+
+def _fields(instance: Any) -> dict[str, Any]:
+    return {field.name: getattr(instance, field.name) for field in fields(instance)}
+
+
+def _write(image: IO[bytes], groups: Mapping[str, Arrays]) -> None:
+    with h5netcdf.File(image, "w") as file:
         file.attrs.update({FORMAT_ATTRIBUTE: FIT_FORMAT, "bayes_rr_version": __version__})
         for name, arrays in groups.items():
             _write_group(file.create_group(name), arrays)
@@ -60,55 +95,93 @@ def _write_group(group: Any, arrays: Arrays) -> None:
     }
     for name, (dims, values) in arrays.items():
         if values.dtype.kind == "b":
-            group.create_variable(name, dims, data=values.astype(np.int8)).attrs["dtype"] = "bool"
+            variable = group.create_variable(name, dims, data=values.astype(np.int8))
+            variable.attrs["dtype"] = "bool"
         elif values.dtype.kind in "iuf":
-            group.create_variable(name, dims, data=values, compression="gzip" if name == "json" else None)
+            variable = group.create_variable(name, dims, data=values, compression="gzip" if name == "json" else None)
         else:
-            group.create_variable(name, dims, h5py.string_dtype(), values.astype(str).astype(object))
+            variable = group.create_variable(name, dims, h5py.string_dtype(), values.astype(str).astype(object))
+        variable.attrs[_CHECKSUM] = _checksum(values)
 
 
-def read_record(tree: "xr.DataTree") -> dict[str, Any]:
-    record: dict[str, Any] = json.loads(tree["study"]["json"].to_numpy().tobytes(), object_hook=_revive)
-    return record
+def _checksum(values: np.ndarray) -> str:
+    if values.dtype.kind not in "biuf":
+        return hashlib.sha256(json.dumps(values.astype(str).tolist()).encode()).hexdigest()
+    return hashlib.sha256(np.ascontiguousarray(values, values.dtype.newbyteorder("<")).data).hexdigest()
 
 
-def _fields(instance: Any) -> dict[str, Any]:
-    return {field.name: getattr(instance, field.name) for field in fields(instance)}
+class StoredFit:
+    """What a file holds. Each array is checked as it is read."""
+
+    def __init__(self, source: PathLike | IO[bytes]) -> None:
+        with h5netcdf.File(source, "r", decode_vlen_strings=True) as file:
+            if file.attrs[FORMAT_ATTRIBUTE] > FIT_FORMAT:
+                raise InputError(f"It was saved by bayes_rr {file.attrs['bayes_rr_version']}. Upgrade to open it.")
+            self._has_checksums = file.attrs[FORMAT_ATTRIBUTE] > 1 or _CHECKSUM in file["study"]["json"].attrs
+            self.record: dict[str, Any] = from_json(self._read(file["study"], "json")[1].tobytes())
+            if self.record["method"] == "nuts":
+                self._draws, self._statistics = (self._read_group(file[name]) for name in ("posterior", "sample_stats"))
+
+    def _read_group(self, group: Any) -> Arrays:
+        """With checksums, a few draws of each quantity are enough to keep: see `_require_same_draws`."""
+        arrays, whole = {}, {LATENT, *self.record["run"]["extras"]}
+        for name in group.variables:
+            dims, values = self._read(group, name)
+            is_quantity = group.name == "/posterior" and name not in whole and dims[:2] == ("chain", "draw")
+            arrays[name] = dims, values[:, :1].copy() if is_quantity and self._has_checksums else values
+        return arrays
+
+    def _read(self, group: Any, name: str) -> tuple[tuple[str, ...], np.ndarray]:
+        variable = group.variables[name]
+        values = np.asarray(variable[...])
+        if self._has_checksums and variable.attrs.get(_CHECKSUM) != _checksum(values):
+            raise _altered(f"`{name}` does not match its checksum")
+        return variable.dimensions, values.astype(bool) if variable.attrs.get("dtype") == "bool" else values
+
+    def estimates(self, family: Family) -> Estimates:
+        """The fit, rebuilt from its data and arguments and compared with the numbers that it had."""
+        study, run = self._study(family), self.record["run"]
+        if self.record["method"] == "nuts":
+            return self._posterior(study, run)
+        fit = MaximumEstimates.of(study, run["settings"], run["found"])
+        _require_same(run["loglik"], fit.maximum.loglik, "log-likelihood")
+        return fit
+
+    def _study(self, family: Family) -> Study:
+        record, stored = self.record, dict(self.record["data"])
+        notes = tuple(Caution(note) if note.startswith(Caution.OPENING) else note for note in stored["notes"])
+        data = _DATA_KINDS[stored.pop("kind")](**{**stored, "notes": notes})
+        study = build_study(family, data, {**record["design"], **record["options"]}, record.get("edition", 1))
+        return replace(study, about=About(**record["about"]))
+
+    def _posterior(self, study: Study, run: Mapping[str, Any]) -> PosteriorEstimates:
+        place = {name: position for position, name in enumerate(self._draws[LATENT_DIM][1])}
+        points = self._draws[LATENT][1].take([place[name] for name in study.problem.layout.inputs], axis=2)
+        statistics = {name: values for name, (dims, values) in self._statistics.items() if dims != (name,)}
+        extras = {name: self._draws[name] for name in run["extras"]}
+        chains, settings = Chains(points, statistics, run["interrupted"]), Settings(**run["settings"])
+        self._require_same_draws(study, points)
+        return PosteriorEstimates.of(study, Posterior(chains, settings, run["seconds"], run["extended"], extras))
+
+    def _require_same_draws(self, study: Study, points: np.ndarray) -> None:
+        """Parameters are recomputed from the latent draws. The stored ones prove that those still mean the same.
+
+        In a file without checksums they are also the only sign of damage, so there every draw is compared.
+        """
+        parameters = variables(study.problem, measures=False)
+        compared = points[:, :1] if self._has_checksums else points
+        for chain, draws in enumerate(compared):
+            for first in range(0, len(draws), _DRAWS_AT_ONCE):
+                part = slice(first, first + _DRAWS_AT_ONCE)
+                values = study.problem.quantities(draws[part])
+                for each in parameters:
+                    _require_same(self._draws[each.name][1][chain, part], values[:, each.columns], each.name)
 
 
-def as_json(value: Any) -> Any:
-    if isinstance(value, pd.DataFrame):
-        return {_TABLE: [[str(name), _kind(column), _cells(column)] for name, column in value.items()]}
-    if isinstance(value, Mapping):
-        return {str(key): as_json(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
-        return [as_json(item) for item in value]
-    if isinstance(value, np.generic):
-        return value.item()
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
+def _require_same(stored: Any, computed: Any, what: str) -> None:
+    if not np.allclose(stored, computed, rtol=1e-6, atol=1e-12, equal_nan=True):
+        raise _altered(f"{what} does not match its study")
 
 
-def _kind(column: pd.Series) -> str:
-    return str(
-        column.cat.categories.dtype
-        if isinstance(column.dtype, pd.CategoricalDtype) and column.notna().all()
-        else column.dtype
-    )
-
-
-def _cells(column: pd.Series) -> list[Any]:
-    cells = column.astype(object).where(column.notna(), None).tolist()
-    return [
-        cell
-        if cell is None or isinstance(cell, str | int | float)
-        else as_json(cell)
-        if isinstance(cell, np.generic)
-        else str(cell)
-        for cell in cells
-    ]
-
-
-def _revive(found: dict[str, Any]) -> Any:
-    if list(found) != [_TABLE]:
-        return found
-    return pd.DataFrame({name: pd.Series(cells, dtype=object).astype(kind) for name, kind, cells in found[_TABLE]})
+def _altered(sign: str) -> InputError:
+    return InputError(f"Its {sign}, so the file is damaged or has been altered. Use a copy, or fit the study again.")

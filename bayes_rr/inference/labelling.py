@@ -36,7 +36,7 @@ def variables(problem: Problem, *, measures: bool) -> list[Variable]:
         taken = (
             len(strata.labels) > 1
             or not strata.labels[0].isidentifier()
-            or strata.labels[0] in {*index["family"], "chain", "draw"}
+            or strata.labels[0] in {*index["family"], *(index["family"] + "_dim"), "chain", "draw", LATENT, LATENT_DIM}
         )
         by_group = {
             "groups" if taken else strata.labels[0]: values if plain else list(map(strata.label, strata.groups))

@@ -20,7 +20,7 @@ from bayes_rr.api.mle_fit import MLEFit
 from bayes_rr.api.model import Model, study_of
 from bayes_rr.api.progress import progress_bar
 from bayes_rr.api.result import estimates_of
-from bayes_rr.api.storage import as_json
+from bayes_rr.api.stored_values import as_json
 from bayes_rr.errors import BayesRRWarning, InputError, require_choice, require_whole_number, resolve_seed
 from bayes_rr.files import PathLike, atomic_path, write_csv, write_text
 from bayes_rr.inference.posterior import Settings
