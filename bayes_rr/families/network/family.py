@@ -34,7 +34,7 @@ def _draft(data: Histories | MArray | None, given: Arguments, options: Arguments
     rule = keys.get("doubling_back", "last")
     require_choice("`doubling_back` rule", rule, RULES)
     river, grid = _lay_out(keys)
-    reader = Reader(river, grid)
+    reader = Reader(river, grid, options["edition"])
     prepared = prepare(source, river, reader, rule)
     censoring = _censoring(river, keys, prepared.removal_sites)
     derived = Measures(river, river.forks(keys.get("equal_survival", False)), keys.get("measures"))

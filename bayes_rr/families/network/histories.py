@@ -48,8 +48,8 @@ class Passage(NamedTuple):
 class Reader:
     """Reads and spells the histories of one design."""
 
-    def __init__(self, design: Design, grid: Grid | None) -> None:
-        self._design, self._grid = design, grid
+    def __init__(self, design: Design, grid: Grid | None, edition: int) -> None:
+        self._design, self._grid, self._edition = design, grid, edition
         self._surveyed = {design.places[site].occasion for site in design.exits if site in design.places}
         lines = [Visit(site, lines) for site in design.gates for lines in (*LINES, BOTH_LINES)]
         self._visits = {visit.site + visit.lines: visit for visit in lines if visit.site in design.dual_arrays}
@@ -64,7 +64,10 @@ class Reader:
         if not reads or reads[0].site not in self._design.releases:
             raise HistoryError(f"does not start with a release. Start it with {_some(self._design.releases, 'or')}.")
         dual = self._design.dual_arrays
-        kept, turns, repeated = self._follow([Visit(r.site, r.lines if r.site in dual else "") for r in reads], rule)
+        visits = [Visit(read.site, read.lines if read.site in dual else "") for read in reads]
+        kept, turns, repeated = self._follow(visits, rule)
+        if turns and self._edition > 1:  # the first edition kept only the reads that chose the route
+            kept = self._on_route(kept, visits[::-1] if rule == "last" else visits, removed)
         if unlined := [visit.site for visit in kept[1:] if visit.site in dual and not visit.lines]:
             site = unlined[0]
             raise HistoryError(f"does not say which line of {site} saw the fish. Use {site}:a, {site}:b or {site}:ab.")
@@ -110,6 +113,17 @@ class Reader:
                     kept = [*(visit for visit in kept if read.site in below[visit.site]), read]
         return kept, turns, repeated
 
+    def _on_route(self, route: Sequence[Visit], reads: Sequence[Visit], removed: bool) -> list[Visit]:
+        """Every read on the route. Of two arms that the route leaves open, that of the earlier in `reads` is taken."""
+        below, release, end = self._design.below, route[0], route[-1].site
+        lines = {visit.site: set(visit.lines) for visit in route[1:]}
+        for site, seen_by in reads:
+            in_reach = site in below[release.site] and not (removed and site in below[end])
+            if in_reach and all(site == other or site in below[other] or other in below[site] for other in lines):
+                lines.setdefault(site, set()).update(seen_by)
+        in_order = sorted(lines, key=lambda site: -len(below[site]))
+        return [release, *(Visit(site, "".join(sorted(lines[site]))) for site in in_order)]
+
 
 class Prepared(NamedTuple):
     histories: Histories
@@ -146,8 +160,8 @@ def _changes(passages: Mapping[str, Passage], fish: Mapping[str, int], rule: str
     if turns:
         commonest = ", ".join(f"{step} ({count:,})" for step, count in turns.most_common(3))
         notes.append(
-            f"{turns.total():,} of {sum(fish.values()):,} fish doubled back, most often from {commonest}. Detections "
-            f"back along the way are left out, and {RULES[rule]}. If such a step is a real route, add its edge. "
+            f"{turns.total():,} of {sum(fish.values()):,} fish doubled back, most often from {commonest}. Each counts "
+            f"as one passage, and {RULES[rule]}. If such a step is a real route, add its edge. "
             "`doubled_back` lists the fish."
         )
     crossed = sum(fish[raw] for raw, passage in passages.items() if passage.crossed)

@@ -22,22 +22,35 @@ def fitted_history(history, **arguments):
         ("R T T A1 A1 G", "R T A1 G", "R T A1 G"),
         ("R T A1 T A1 A2", "R T A1 A2", "R T A1 A2"),
         ("R T A1 A2 A1 T R", "R T A1 A2", "R T A1 A2"),
-        ("R A1 T G", "R A1 G", "R A1 G"),
+        ("R A1 T G", "R T A1 G", "R T A1 G"),
         ("R T A1 A2 T B1 G", "R T B1 G", "R T A1 A2 G"),
-        ("R A1 B1 A2", "R A2", "R A1 A2"),
+        ("R A1 B1 A2", "R A1 A2", "R A1 A2"),
+        ("R A1 A2 B1 A1", "R A1 A2", "R A1 A2"),
+        ("R A1 A2 B1 A1 removed", "R A1 removed", None),
         ("R A1 G B1", "R A1 G", "R A1 G"),
     ],
 )
 def test_the_rule_for_doubling_back(history, last, first):
     assert fitted_history(history) == last
-    assert fitted_history(history, doubling_back="first") == first
+    if first:
+        assert fitted_history(history, doubling_back="first") == first
+
+
+@pytest.mark.filterwarnings("ignore:20 fish were seen on two branches")
+def test_a_wandering_fish_is_not_a_miss_where_it_was_read():
+    data = pd.DataFrame({"history": ["R A A2", "R A B A2", "R A", "R B", "R"], "count": [80, 20, 50, 100, 50]})
+    estimates = rr.Network(data, [["R", "A"], ["A", "A2"], ["R", "B"]]).mle().summary()["estimate"]
+    assert estimates[["p[A]", "phi[R,A]"]].tolist() == pytest.approx([1, 0.5], abs=0.005)
+    assert fitted_history("R A1:a B1 A1:b", dual_arrays=["A1"]) == "R A1:ab"
 
 
 @given(st.lists(st.sampled_from(["R", "T", "A1", "A2", "B1", "G"]), max_size=9), st.sampled_from(["last", "first"]))
-def test_any_wandering_becomes_a_valid_part_of_itself(reads, rule):
+def test_any_wandering_becomes_one_route_with_every_read_on_it(reads, rule):
     kept = fitted_history(" ".join(["R", *reads]), doubling_back=rule)
-    remaining = iter(["R", *reads])
-    assert all(site in remaining for site in kept.split())
+    routes = [{"R", "T", "A1", "A2", "G"}, {"R", "T", "B1", "G"}]
+    fitting = [route & {"R", *reads} for route in routes if route >= set(kept.split())]
+    assert fitting
+    assert all(read_on_route == set(kept.split()) for read_on_route in fitting)
     assert fitted_history(kept, doubling_back="refuse") == kept
 
 
