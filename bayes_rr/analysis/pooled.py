@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_rr.data.tables.frames import as_pandas
 from bayes_rr.errors import InputError, require_level, resolve_seed
+from bayes_rr.modelling.covariates import new_rows
 from bayes_rr.modelling.observations import Strata
 from bayes_rr.modelling.options import plain_options
 from bayes_rr.modelling.problem import Problem
@@ -22,7 +24,7 @@ def forecast(
     fit: PosteriorEstimates, quantities: Names, groups: Any, covariates: Any, level: float, seed: int | None
 ) -> Rows:
     old = _grouped(fit, "A forecast")
-    new = _new_groups(old.strata, groups)
+    new = _new_groups(old.strata, as_pandas(groups))
     further = plain_options({"covariates": covariates}).get("covariates", [])
     problem = old.changed(
         strata=old.strata.with_groups(new[list(old.strata.rows[0])].to_dict("records")),
@@ -90,6 +92,7 @@ def _new_groups(strata: Strata, given: Any) -> pd.DataFrame:
         ) from None
     if not set(strata.rows[0]) <= set(groups):
         raise InputError(f"`groups` must give each new group's {', '.join(strata.rows[0])}; got {', '.join(groups)}.")
+    groups = new_rows(groups, strata, "`groups`")
     if old := set(map(strata.label, groups.to_dict("records"))) & set(map(strata.label, strata.groups)):
         raise InputError(f"The group {min(old)} is not new. The summary has its estimates.")
     return groups

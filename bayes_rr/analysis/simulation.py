@@ -9,6 +9,7 @@ import pandas as pd
 from bayes_rr.data.histories import Histories
 from bayes_rr.engine.simulation import simulate_histories
 from bayes_rr.errors import InputError, require_choice, require_table, require_whole_number
+from bayes_rr.modelling.grouping import declared_categories
 from bayes_rr.modelling.priors import UNIT, Prior
 from bayes_rr.modelling.problem import Problem
 from bayes_rr.modelling.specification import tidy
@@ -93,6 +94,7 @@ def simulate(study: Study, weights: np.ndarray, released: Any, rng: np.random.Ge
             {"history": study.blueprint.spell(path[0], path[1:]), "count": n, **row} for path, n in fish.most_common()
         ]
     table = pd.DataFrame(records, columns=["history", "count", *problem.strata.rows[0]])
+    table = table.astype({name: "category" for name in declared_categories(study.data) if name in table})
     return Histories(table, notes=("These histories are simulated.",))
 
 

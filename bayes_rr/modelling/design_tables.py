@@ -7,9 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bayes_rr.data.tables.cells import one_spelling
+from bayes_rr.data.tables.frames import as_text, is_categorical
 from bayes_rr.errors import InputError, suggest
+from bayes_rr.modelling.covariates import as_covariate
 from bayes_rr.modelling.formulas import DesignMatrix, Formula, design_matrix
-from bayes_rr.modelling.observations import Strata
+from bayes_rr.modelling.observations import Strata, holds_numbers
 from bayes_rr.modelling.structure import Parameter
 
 YEAR_COLUMNS = ("release_year", "return_year")
@@ -27,6 +30,7 @@ class DesignTable:
     """`keys` are (row, parameter), where the rows count through the strata and then the groups.
 
     `unknown` marks where a covariate is missing. The likelihood does not use those, and no result is given for them.
+    `looked_up` has the columns that came from `covariates`, as they were written there.
     """
 
     formula: Formula
@@ -35,6 +39,7 @@ class DesignTable:
     fitted: np.ndarray
     unknown: np.ndarray
     matrix: DesignMatrix
+    looked_up: Mapping[str, pd.Series]
 
 
 def design_table(
@@ -45,6 +50,7 @@ def design_table(
     year_column: str | None,
     covariates: Sequence[pd.DataFrame],
     used_in: Callable[[int], frozenset[str]],
+    edition: int,
 ) -> DesignTable:
     rows = [*strata.rows, *strata.groups]
     table = pd.DataFrame([{**rows[row], **parameters[name].design} for row, name in keys], index=range(len(keys)))
@@ -54,9 +60,15 @@ def design_table(
             table["return_year"] = table[year_column] + table["age"]
     design_columns = {column for _, name in keys for column in parameters[name].design}
     categories = [*strata.labels, *design_columns, *YEAR_COLUMNS]
+    looked_up = {}
     for column in formula.columns:
         if column not in table:
-            table[column] = _look_up(formula, column, table, covariates, categories)
+            looked_up[column] = table[column] = _look_up(formula, column, table, covariates, categories, edition)
+            if edition > 1 and is_categorical(table[column]):
+                categories.append(column)
+            elif edition > 1 and column not in formula.as_categories:
+                table[column] = _typed(table[column], column in formula.as_numbers)
+    looked_up = {column: cells.rename(column) for column, cells in looked_up.items()}
 
     unknown = table[list(formula.columns)].isna().any(axis=1).to_numpy()
     is_stratum = np.array([row < len(strata.rows) for row, _ in keys])
@@ -66,7 +78,16 @@ def design_table(
         faults = [_lack(formula, table, i, keys[i][1], rows[keys[i][0]]) for i in needed]
         raise MissingCovariateError(formula, faults, [keys[i][0] for i in needed])
     complete = table.iloc[np.where(unknown, fitted.argmax(), np.arange(len(table)))].reset_index(drop=True)
-    return DesignTable(formula, keys, table, fitted, unknown, design_matrix(formula, complete, fitted, categories))
+    matrix = design_matrix(formula, complete, fitted, categories)
+    return DesignTable(formula, keys, table, fitted, unknown, matrix, looked_up)
+
+
+def _typed(cells: pd.Series, transformed: bool) -> pd.Series:
+    """Only the rows of `covariates` that the design matches have a say in what a column is."""
+    if holds_numbers(cells):
+        return cells
+    cells = one_spelling(cells) if cells.dtype == "str" else cells
+    return as_covariate(cells, lambda row: "in `covariates`", transformed=transformed)
 
 
 def _lack(formula: Formula, table: pd.DataFrame, position: int, name: str, row: Mapping[str, object]) -> str:
@@ -76,7 +97,12 @@ def _lack(formula: Formula, table: pd.DataFrame, position: int, name: str, row: 
 
 
 def _look_up(
-    formula: Formula, column: str, table: pd.DataFrame, covariates: Sequence[pd.DataFrame], categories: Sequence[str]
+    formula: Formula,
+    column: str,
+    table: pd.DataFrame,
+    covariates: Sequence[pd.DataFrame],
+    categories: Sequence[str],
+    edition: int,
 ) -> pd.Series:
     """A covariate for each row, from the tables that have it, matched on the columns they share with the design."""
     sources = [respelt(source, [column, *table]) for source in covariates]
@@ -90,16 +116,34 @@ def _look_up(
     found: list[object] = [np.nan] * len(table)
     for source in sources:
         on = [name for name in source if name in table and name in categories]
+        if edition > 1:
+            source = source.assign(**{name: _spelt_like(source[name], table[name]) for name in on})
         values: dict[tuple[str, ...], object] = {}
+        wanted = set(_keys(table, on))
         for key, value in zip(_keys(source, on), source[column], strict=True):
-            if not pd.isna(value) and values.setdefault(key, value) != value:
+            if key in wanted and not pd.isna(value) and values.setdefault(key, value) != value:
                 place = ", ".join(f"{name} {part}" for name, part in zip(on, key, strict=True)) or "the same parameter"
                 raise InputError(
                     f"`covariates` gives {formula.family} two values of '{column}' for {place}. Keep one row for each "
                     f"combination of the columns it is matched on, which can be: {', '.join(table)}."
                 )
         found = [values.get(key, old) for key, old in zip(_keys(table, on), found, strict=True)]
-    return pd.Series(found, index=table.index)
+    declared = edition > 1 and any(is_categorical(source[column]) for source in sources)
+    return pd.Series(found, index=table.index, dtype="category" if declared else None)
+
+
+def _spelt_like(keys: pd.Series, known: pd.Series) -> pd.Series:
+    """Keys as the design spells them, where one table has 7 for 007, `wild` for `Wild`, or a date for its midnight."""
+
+    def loose(text: pd.Series) -> pd.Series:
+        text = text.str.removesuffix(" 00:00:00").str.replace(r"^0+(?=\d+$)", "", regex=True)
+        return text.str.replace(r"^(\d+\.\d*?)0*$", r"\1", regex=True).str.removesuffix(".").str.upper()
+
+    text, names = as_text(keys), as_text(known.drop_duplicates())
+    free = names[~names.isin(text)]
+    spellings = free.set_axis(loose(free))[~loose(free).duplicated(keep=False).to_numpy()]
+    respelt = loose(text).map(spellings)
+    return keys.astype(object).where(text.isin(names) | respelt.isna(), respelt)
 
 
 def respelt(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:

@@ -140,7 +140,9 @@ class Formulation:
             names = [name for name in spec.free if spec.parameters[name].family == family and name not in paired]
             keys = [(row, name) for row in range(len(self.rows)) for name in names if name not in self.pinned(row)]
             if keys:
-                tables[family] = design_table(formula, spec.parameters, keys, self.strata, year, covariates, used_in)
+                tables[family] = design_table(
+                    formula, spec.parameters, keys, self.strata, year, covariates, used_in, self.edition
+                )
         return tables
 
     def _used_in(self, stratum: int) -> frozenset[str]:

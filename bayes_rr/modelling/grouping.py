@@ -1,24 +1,40 @@
 """The data's columns as groups and covariates, checked against the options that use them."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from bayes_rr.data.histories import Histories, row_place
-from bayes_rr.errors import InputError
+from bayes_rr.data.histories import Histories, MArray, row_place
+from bayes_rr.errors import Caution, InputError
+from bayes_rr.modelling.covariates import as_covariate, cautions
 from bayes_rr.modelling.design_tables import MissingCovariateError
-from bayes_rr.modelling.formulation import parse_formulas
+from bayes_rr.modelling.formulation import Formulation, parse_formulas
 from bayes_rr.modelling.observations import Strata, stratify
 from bayes_rr.modelling.structure import Structure
 
 
-def stratify_data(data: Histories, structure: Structure, options: Mapping[str, Any]) -> tuple[Strata, np.ndarray]:
-    """The strata that the options call for, and the stratum of each row of the data."""
+def declared_categories(data: Histories | MArray | None) -> list[str]:
+    return list(data.table.select_dtypes("category")) if data else []
+
+
+def with_plain_columns(data: Histories | MArray | None) -> Histories | MArray | None:
+    """Categorical columns as their values, so that a family can do sums with years."""
+    values = {name: np.asarray(data.table[name]) for name in declared_categories(data) if data}
+    return replace(data, table=data.table.assign(**values)) if data and values else data
+
+
+def stratify_data(
+    data: Histories, structure: Structure, options: Mapping[str, Any], declared: Sequence[str]
+) -> tuple[Strata, np.ndarray]:
+    """The strata that the options call for, and the stratum of each row of the data. `declared` are categories."""
     table, by, formulas = data.table, options.get("by", []), parse_formulas(structure, options.get("formulas")).values()
     wanted = list(dict.fromkeys(column for formula in formulas for column in formula.columns))
+    transformed = {column for formula in formulas for column in formula.as_numbers}
     categories = [column for formula in formulas for column in formula.as_categories]
+    categories += [column for column in declared if column not in transformed]
     of_design = {column for parameter in structure.parameters for column in parameter.design}
     if clash := of_design.intersection(by, wanted):
         raise InputError(
@@ -28,14 +44,34 @@ def stratify_data(data: Histories, structure: Structure, options: Mapping[str, A
     amounts = [column for column in covariates if column not in (*by, *categories)]
     for extra in options.get("covariates", []):
         _require_used(set(extra.columns.str.lower()), wanted, amounts)
+    for column in amounts if options["edition"] > 1 else ():
+        values = as_covariate(table[column], partial(row_place, data), transformed=column in transformed)
+        table = table.assign(**{column: values})
     found = stratify(table, by, covariates, categories)
 
     blank = (table[by].isna() | table[by].isin([""])).to_numpy(bool)
     if faults := [f"{row_place(data, row)}: no {by[column]}" for row, column in zip(*np.nonzero(blank), strict=True)]:
-        raise InputError("Every fish needs a value in each `by` column. Fill these in:", faults)
-    for column in amounts:
-        _refuse_stray_text(data, column)
+        raise InputError(
+            "Every fish needs a value in each `by` column, and a mark such as N/A is none. Fill these in, if only with "
+            "'unknown':",
+            faults,
+        )
     return found
+
+
+def covariate_cautions(problem: Formulation, data: Histories, declared: Sequence[str]) -> list[Caution]:
+    """Where it was a guess whether a formula's column holds amounts or categories."""
+    found: list[Caution] = []
+    of_design = {column for parameter in problem.structure.parameters for column in parameter.design}
+    for design in problem.design_tables.values() if problem.edition > 1 else ():
+        formula = design.formula
+        settled = {*problem.strata.by, *formula.as_categories, *declared, *of_design}
+        for column in formula.columns:
+            given = design.looked_up.get(column, data.table.get(column))
+            if given is not None and column not in settled:
+                used = design.table[column][design.fitted]
+                found += cautions(given, used, transformed=column in formula.as_numbers)
+    return list(dict.fromkeys(found))
 
 
 def with_rows(error: MissingCovariateError, data: Histories, stratum: np.ndarray) -> InputError:
@@ -56,16 +92,3 @@ def _require_used(columns: set[str], wanted: Sequence[str], in_data: Sequence[st
         raise InputError(
             f"'{min(twice)}' is in both the data and `covariates`. Keep one, or name it in `by` if it is a key."
         )
-
-
-def _refuse_stray_text(data: Histories, column: str) -> None:
-    """One "?" must not turn a column of lengths into categories."""
-    cells = data.table[column]
-    if pd.api.types.is_string_dtype(cells) or cells.dtype == object:
-        is_number = pd.to_numeric(cells, errors="coerce").notna()
-        stray = np.flatnonzero(cells.notna() & ~is_number).tolist()
-        if stray and is_number.sum() > len(stray):
-            raise InputError(
-                f"'{column}' is mostly numbers. Mend or blank these, or write C({column}) if it holds categories:",
-                [f"{row_place(data, row)}: '{cells.iloc[row]}'" for row in stray],
-            )

@@ -6,10 +6,11 @@ from typing import Any, TypedDict
 
 import pandas as pd
 
-from bayes_rr.data.tables.cells import numbers_where_possible
+from bayes_rr.data.tables.frames import as_pandas, typed_frame
 from bayes_rr.data.tables.table import read_table
 from bayes_rr.errors import InputError, name_list, require_choice, require_table
 from bayes_rr.files import PathLike
+from bayes_rr.modelling.formulation import EDITION
 from bayes_rr.modelling.priors import as_prior
 
 MLE_OPTIONS = ("bounded", "overdispersion", "fix", "equate", "sum_to_one", "assume")
@@ -28,7 +29,7 @@ class Options(TypedDict, total=False):
     mle: Mapping[str, Any] | None
 
 
-def plain_options(options: Mapping[str, Any]) -> dict[str, Any]:
+def plain_options(options: Mapping[str, Any], edition: int = EDITION) -> dict[str, Any]:
     """A private copy of the options that were given. `by` becomes a list, and `covariates` a list of DataFrames."""
     plain = {name: value for name, value in options.items() if value is not None}
     if "priors" in plain:
@@ -38,7 +39,7 @@ def plain_options(options: Mapping[str, Any]) -> dict[str, Any]:
         plain["by"] = name_list("by", [plain["by"]] if isinstance(plain["by"], str) else plain["by"])
         if reserved := set(plain["by"]) & set(_RESERVED_COLUMNS):
             raise InputError(f"`by` cannot name '{reserved.pop()}', which is a column of the summary. Rename it.")
-    if "covariates" in plain:
+    if "covariates" in plain and edition > 1:  # the tables of an older saved fit keep the types that they had
         given = plain["covariates"]
         plain["covariates"] = [_covariates(each) for each in (given if isinstance(given, list | tuple) else [given])]
     for name in require_table("mle", plain.get("mle"), '{"bounded": False}'):
@@ -47,10 +48,6 @@ def plain_options(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _covariates(source: Any) -> pd.DataFrame:
-    if isinstance(source, pd.DataFrame):
-        named_index = any(name is not None for name in source.index.names)
-        return source.reset_index(drop=not named_index).rename(columns=str)
-    table = read_table(source)
-    return table.frame.apply(
-        lambda cells: numbers_where_possible(cells, f"{table.name}, {cells.name}", table.delimiter)
-    )
+    if isinstance(source := as_pandas(source), pd.DataFrame):
+        return typed_frame(source, "`covariates`")
+    return read_table(source).with_numbers()

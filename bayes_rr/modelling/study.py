@@ -15,7 +15,13 @@ from bayes_rr.errors import InputError
 from bayes_rr.modelling.design_tables import MissingCovariateError, respelt
 from bayes_rr.modelling.family import Arguments, Blueprint, Family, Outstanding
 from bayes_rr.modelling.formulation import EDITION
-from bayes_rr.modelling.grouping import stratify_data, with_rows
+from bayes_rr.modelling.grouping import (
+    covariate_cautions,
+    declared_categories,
+    stratify_data,
+    with_plain_columns,
+    with_rows,
+)
 from bayes_rr.modelling.observations import HistoryError, convert_histories, count_cells
 from bayes_rr.modelling.options import Options, plain_options
 from bayes_rr.modelling.problem import Problem
@@ -91,14 +97,17 @@ class Study:
 def build_study(family: Family, data: Any, given: Arguments, edition: int = EDITION) -> Study:
     """`given` has both the family's own arguments and the options of every family."""
     source = as_data(data, given)
-    options = plain_options({name: value for name, value in given.items() if name in Options.__annotations__})
+    options = plain_options({name: value for name, value in given.items() if name in Options.__annotations__}, edition)
     blueprint = family.draft(
-        source, {k: v for k, v in given.items() if k not in Options.__annotations__}, {**options, "edition": edition}
+        with_plain_columns(source),
+        {k: v for k, v in given.items() if k not in Options.__annotations__},
+        {**options, "edition": edition},
     )
     structure, histories, options = blueprint.structure, blueprint.histories, {**options, **blueprint.options}
     if source is not None and not histories.n_fish:
         raise InputError("The data hold no fish. Check the `count` column.")
-    strata, stratum = stratify_data(histories, structure, {**options, "edition": edition})
+    declared = declared_categories(source)
+    strata, stratum = stratify_data(histories, structure, {**options, "edition": edition}, declared)
     traced = convert_histories(histories, partial(trace, blueprint))
     counted = count_cells(structure.graph, histories.table, stratum, len(strata.rows), traced)
     problem = Problem(structure, strata, counted, options, edition)
@@ -107,6 +116,7 @@ def build_study(family: Family, data: Any, given: Arguments, edition: int = EDIT
     except MissingCovariateError as error:
         raise with_rows(error, histories, stratum) from None
     blueprint.check(problem.specification)
+    blueprint = replace(blueprint, notes=[*blueprint.notes, *covariate_cautions(problem, histories, declared)])
     return Study(family, blueprint.data or source, options, blueprint, problem)
 
 

@@ -1,11 +1,14 @@
-"""Text cells to numbers and flags."""
+"""What a cell means: a number, a flag, a label or nothing. Every table is typed by these rules."""
 
 import numpy as np
 import pandas as pd
 
 from bayes_rr.errors import InputError
 
-MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "<na>", ".", "-")
+MISSING = (
+    *("", "na", "n/a", "n.a.", "nan", "nat", "null", "<na>", ".", "?", "-", "--", "---", "\u2013", "\u2014"),
+    *("#n/a", "#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!"),
+)
 _PLAIN = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _POINT = rf"{_PLAIN}|[+-]?[1-9]\d{{0,2}}(?:,\d{{3}})+(?:\.\d*)?"
 _COMMA = r"[+-]?(?:\d+,?\d*|,\d+)(?:[eE][+-]?\d+)?|[+-]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"
@@ -39,17 +42,43 @@ def parse_flags(cells: pd.Series) -> pd.Series:
     return cells.str.lower().str.replace(r"[.,]0+$", "", regex=True).map(_FLAGS).astype(float)
 
 
-def numbers_where_possible(cells: pd.Series, place: str, delimiter: str = "") -> pd.Series:
-    """The column as numbers if each cell is a number or missing; else as text, with empty cells missing."""
-    missing = is_missing(cells)
-    given = cells[~missing]
-    is_code = given.str.fullmatch(r"0\d+|\d{16,}").any()  # as numbers, distinct codes could merge
-    if is_code or given.empty or not given.str.fullmatch(r"[\d\W]+(?:[eE][+-]?\d+)?").all():
-        return cells.mask(cells.isin(["", "NA"]))
-    numbers = parse_numbers(cells, place, delimiter=delimiter)
-    if numbers[~missing].isna().any():
-        return cells.mask(missing)
-    return numbers.astype("int64") if ((numbers % 1 == 0) & (numbers.abs() < 2**53)).all() else numbers
+def numbers_where_possible(
+    cells: pd.Series, place: str, delimiter: str = "", *, categorical: bool = False
+) -> pd.Series:
+    """The column as numbers if each cell is a number or missing, and none would be lost as a code; else as text.
+
+    A `categorical` column stays one if any of its levels could be taken for a number.
+    """
+    labels = as_labels(cells)
+    given = labels.dropna().drop_duplicates()
+    is_number = looks_numeric(given)
+    if is_number.any() and is_number.all() and not (is_code(given).any() or spelt_two_ways(given)):
+        numbers = parse_numbers(cells, place, delimiter=delimiter)
+        if numbers.count() == labels.count():
+            labels = numbers.astype("int64") if ((numbers % 1 == 0) & (numbers.abs() < 2**53)).all() else numbers
+    return labels.astype("category") if categorical and is_number.any() else labels
+
+
+def as_labels(cells: pd.Series) -> pd.Series:
+    """Text in which the marks for a missing value are missing. Beside a plus, a minus is a label."""
+    return cells.mask(is_missing(cells) & ~((cells == "-") & (cells == "+").any()))
+
+
+def looks_numeric(cells: pd.Series) -> pd.Series:
+    return cells.str.replace("\u2212", "-").str.fullmatch(f"(?:{_POINT}|{_COMMA}|{_SPACED})", na=False)
+
+
+def is_code(cells: pd.Series) -> pd.Series:
+    """Codes that numbers would spoil: those with leading zeros, very long ones, and the likes of 12E3."""
+    return cells.str.fullmatch(r"0\d+|\d{16,}|\d+E\d+", na=False)
+
+
+def spelt_two_ways(cells: pd.Series) -> list[str]:
+    """Two cells such as 1.1 and 1.10, which are one number but may be two labels; or none."""
+    decimals = cells[cells.str.fullmatch(r"\d+[.,]\d*[1-9]0*", na=False)].drop_duplicates()
+    shortest = decimals.str.rstrip("0")
+    repeated = shortest[shortest.duplicated()]
+    return sorted(decimals[shortest == repeated.iloc[0]])[:2] if len(repeated) else []
 
 
 def one_spelling(cells: pd.Series) -> pd.Series:

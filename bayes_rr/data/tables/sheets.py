@@ -1,7 +1,6 @@
 """Rows of text cells from delimited text, Excel, Parquet or a DataFrame, before any header is looked for."""
 
 import csv
-import datetime
 import re
 import warnings
 from collections import Counter
@@ -13,7 +12,8 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_rr.data.tables.text import MAX_FILE_BYTES, TextFile, first_bytes, open_text, plain_letters
+from bayes_rr.data.tables.frames import as_pandas, cell_text, is_categorical, with_index_as_columns
+from bayes_rr.data.tables.text import MAX_FILE_BYTES, TextFile, first_bytes, open_text
 from bayes_rr.errors import InputError
 from bayes_rr.files import PathLike
 
@@ -41,6 +41,9 @@ class Sheet:
         """Whether the first row is known to be the header, and the rest to be data."""
         return isinstance(self.content, pd.DataFrame)
 
+    def is_categorical(self, place: int) -> bool:
+        return isinstance(self.content, pd.DataFrame) and is_categorical(self.content.iloc[:, place])
+
     def has_column(self, *names: str) -> bool:
         return any(count_matches(row, set(map(name_key, names))) for row in self.top)
 
@@ -63,7 +66,7 @@ def count_matches(row: Row, keys: Collection[str]) -> int:
 
 def open_sheet(source: Source, expect: Iterable[str] = ()) -> Sheet:
     """Open a source. The column names in `expect` help to choose the delimiter or the worksheet."""
-    if isinstance(source, pd.DataFrame):
+    if isinstance(source := as_pandas(source), pd.DataFrame):
         return _frame_sheet(source, "DataFrame", "DataFrame")
     keys = {name_key(name) for name in expect}
     head = first_bytes(source)
@@ -81,6 +84,7 @@ def open_sheet(source: Source, expect: Iterable[str] = ()) -> Sheet:
 def as_sources(source: Source | Sequence[Source]) -> list[Source]:
     """One source or several, as a list in which no file stands twice."""
     sources: list[Any] = list(source) if isinstance(source, list | tuple | Iterator) else [source]
+    sources = list(map(as_pandas, sources))
     if not sources:
         raise InputError("No data were given: the list of files is empty.")
     paths = [each for each in sources if not isinstance(each, pd.DataFrame)]
@@ -127,29 +131,16 @@ def _delimiter(lines: list[str], keys: set[str], name: str) -> str:
     return max(scores, key=scores.__getitem__)
 
 
-def _cell_text(cell: Any) -> str:
-    if isinstance(cell, str):
-        return plain_letters(cell)
-    if cell is None or cell is pd.NaT or cell is pd.NA:
-        return ""
-    if isinstance(cell, float):
-        return "" if cell != cell else str(int(cell)) if cell.is_integer() else repr(float(cell))
-    if isinstance(cell, datetime.datetime):
-        return cell.isoformat(sep=" ")
-    return str(cell)
-
-
 def _frame_rows(frame: pd.DataFrame) -> Iterator[Row]:
     yield [str(name) for name in frame.columns]
     for start in range(0, len(frame), _FRAME_CHUNK):
         chunk = frame.iloc[start : start + _FRAME_CHUNK]
-        columns = (map(_cell_text, chunk.iloc[:, place].tolist()) for place in range(chunk.shape[1]))
+        columns = (map(cell_text, chunk.iloc[:, place].tolist()) for place in range(chunk.shape[1]))
         yield from map(list, zip(*columns, strict=True))
 
 
 def _frame_sheet(frame: pd.DataFrame, name: str, encoding: str) -> Sheet:
-    if named := [level for level in frame.index.names if level is not None and level not in frame.columns]:
-        frame = frame.reset_index(named)
+    frame = with_index_as_columns(frame)
     return Sheet(name, encoding, _top(_frame_rows(frame.head(TOP_ROWS))), frame)
 
 
@@ -174,6 +165,11 @@ def _excel_sheet(path: Path, keys: set[str]) -> Sheet:
     return Sheet(path.name, "Excel", _top(sheets[best[0]]), sheets[best[0]], notes=notes)
 
 
+def _excel_text(cell: Any) -> str:
+    """A spreadsheet keeps 15 digits of a number."""
+    return cell_text(float(cell) if type(cell) is int else cell, exact_below=1e15)
+
+
 def _read_workbook(path: Path) -> dict[str, list[Row]]:
     import zipfile
 
@@ -187,7 +183,7 @@ def _read_workbook(path: Path) -> dict[str, list[Row]]:
             sheets = {}
             for sheet in openpyxl.load_workbook(stream, read_only=True, data_only=True).worksheets:
                 sheet.reset_dimensions()  # some programs record them wrongly, which would hide rows
-                sheets[sheet.title] = [list(map(_cell_text, row)) for row in sheet.iter_rows(values_only=True)]
+                sheets[sheet.title] = [list(map(_excel_text, row)) for row in sheet.iter_rows(values_only=True)]
             return sheets
     except Exception as error:  # a damaged file raises errors of many kinds
         raise InputError(

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,11 @@ MAX_COUNT = 10**12
 
 @dataclass(frozen=True)
 class Table:
-    """Trimmed text cells (`frame`), each row's `source` and `row` (`origins`), and what was passed over (`notes`)."""
+    """Trimmed text cells (`frame`), each row's `source` and `row` (`origins`), and what was passed over (`notes`).
+
+    `categories` are the columns that the source declares as such, and `headers` has the source's names for those that
+    were renamed.
+    """
 
     frame: pd.DataFrame
     origins: pd.DataFrame
@@ -26,6 +30,11 @@ class Table:
     encoding: str
     name: str
     delimiter: str = ""
+    categories: frozenset[str] = frozenset()
+    headers: Mapping[str, str] = field(default_factory=dict)
+
+    def header(self, column: str) -> str:
+        return self.headers.get(column, column)
 
     def where(self, position: int) -> str:
         return f"{self.name}, row {self.origins['row'].iat[position]}"
@@ -49,15 +58,19 @@ class Table:
         if len(new_names) < len(columns):
             raise InputError(f"`columns` uses one column of {self.name} twice: {dict(columns)}.")
         displaced = {name: f"{name}_original" for name in columns if name not in new_names}
-        return replace(self, frame=self.frame.rename(columns=displaced | new_names))
+        names = {name: (displaced | new_names).get(name, name) for name in self.frame}
+        headers = {new: self.header(old) for old, new in names.items()}
+        categories = frozenset(new for old, new in names.items() if old in self.categories)
+        return replace(self, frame=self.frame.rename(columns=names), categories=categories, headers=headers)
 
     def with_numbers(self, skip: Collection[str] = ()) -> pd.DataFrame:
         """`frame` with numeric-looking columns as numbers and empty cells as missing, except the columns in `skip`."""
-        columns = {
-            name: cells if name in skip else numbers_where_possible(cells, self._place(name), self.delimiter)
-            for name, cells in self.frame.items()
-        }
+        columns = {name: cells if name in skip else self.typed(name) for name, cells in self.frame.items()}
         return pd.DataFrame(columns, index=self.frame.index)
+
+    def typed(self, column: str) -> pd.Series:
+        categorical = column in self.categories and column != "year"  # a category in formulas, and a number for ages
+        return numbers_where_possible(self.frame[column], self._place(column), self.delimiter, categorical=categorical)
 
     def numbers(self, column: str, *, whole: bool = False) -> pd.Series:
         """A column as floats, NaN where a cell is not a number."""
@@ -111,7 +124,10 @@ def read_table(
     titles = [row for row in sheet.top[:start] if any(row)]
     notes = (*sheet.notes, *passed_over(sheet.name, titles, "above the data"), *body.notes)
     origins = make_origins(sheet.name, rows - sheet.is_frame)
-    return Table(frame.drop(columns=unnamed), origins, notes, sheet.encoding, sheet.name, sheet.delimiter)
+    categories = frozenset(name for place, name in columns.items() if sheet.is_categorical(place))
+    headers = {name: header[place] or name for place, name in columns.items()}
+    frame = frame.drop(columns=unnamed)
+    return Table(frame, origins, notes, sheet.encoding, sheet.name, sheet.delimiter, categories, headers)
 
 
 def make_origins(name: str, rows: Iterable[int]) -> pd.DataFrame:

@@ -1,0 +1,32 @@
+"""What a column's name suggests. A name decides only whether to warn, or between readings that the cells allow."""
+
+import re
+
+_MEASUREMENT = re.compile(
+    r"(fork|total)?len(gth)?s?|lgth|fl|tl|weight|wt|mass|mm|cm|kg|g|condition|flow|discharge|k?cfs|spill|temp(erature)?|"
+    r"day|days|doy|julian|date|week|hours?|time|trend|age|distance|dist|r?km|depth|elevation|speed|velocity|turbidity|"
+    r"percent|pct|rate|dose|density|burden|bypass(es)?|dams"
+)
+_CODE = re.compile(
+    r"id|code|no|nr|lot|batch|group|grp|hatchery|raceway|pond|pen|tank|tagger|surgeon|crew|site|station|location|trap|"
+    r"reach|basin|river|stream|tributary|stock|strain|population|pop|family|species|run|rear|origin|sex|type|class|"
+    r"category|treatment|trt|release|cohort|route|channel|region|zone|area|serial|replicate|rep|block|srrt|sprrt|huc\d*"
+)
+
+
+def words(name: str) -> list[str]:
+    """`ForkLength_mm` is fork, length and mm."""
+    return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[^\W\d_]+|#", name)]
+
+
+def has_word(name: str, pattern: re.Pattern[str]) -> bool:
+    return any(map(pattern.fullmatch, [*words(name), "".join(words(name))]))
+
+
+def names_a_measurement(name: str) -> bool:
+    """`release_day` does, but `length_class` does not."""
+    return has_word(name, _MEASUREMENT) and not _CODE.fullmatch(words(name)[-1])
+
+
+def names_a_code(name: str) -> bool:
+    return has_word(name, _CODE) and not names_a_measurement(name)
