@@ -4,8 +4,9 @@ Plots, checks and storage are imported when first used, so that a plain fit does
 """
 
 import json
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, Self
@@ -14,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_rr.analysis.parameter_changes import Changes
-from bayes_rr.errors import InputError, require_level
-from bayes_rr.files import PathLike, atomic_path, write_csv, write_text
+from bayes_rr.errors import BayesRRWarning, InputError, require_level
+from bayes_rr.files import PathLike, as_path, output_file, output_folder, write_csv, write_folder, write_text
 from bayes_rr.modelling.study import Study
 from bayes_rr.report import tables, wording
 from bayes_rr.report.rerun import run_record
@@ -32,6 +33,7 @@ type Choice = str | tuple[str, Any]
 type Factors = Mapping[str, float] | None
 
 _FILES = ("summary.csv", "run.json", "fit.nc", "report.html")
+_COMPANIONS = ("checks.csv", "validation.csv")  # which commands write beside those
 
 
 class HoldsStudy(Protocol):
@@ -204,7 +206,7 @@ class Result[M: HoldsStudy]:
         """
         from bayes_rr.report.page import write_report
 
-        write_report(self._estimates, path, plots, checks)
+        write_report(self._estimates, output_file(path, "HTML"), plots, checks)
 
     def schematic(self, *, group: Any = None) -> "Schematic":
         """The model's sites and routes, with the estimates of one group or their means across groups."""
@@ -216,18 +218,14 @@ class Result[M: HoldsStudy]:
         """Write one netCDF file with the results, the data and the study. `load_fit` reads it."""
         from bayes_rr.api.storage import save_fit
 
-        save_fit(self._estimates, path)
+        save_fit(self._estimates, output_file(path, "netCDF"))
 
     def write(self, folder: PathLike) -> None:
-        """Write `summary.csv`, `run.json`, `fit.nc` and `report.html`. Older ones stay until all four are ready."""
-        if in_the_way := [path for name in _FILES if (path := Path(folder, name)).is_dir()]:
-            raise InputError(f"Cannot write {in_the_way[0]}: it is a folder. Move it, or choose another place.")
-        with ExitStack() as stack:
-            summary, run, saved, page = (stack.enter_context(atomic_path(Path(folder, name))) for name in _FILES)
-            write_csv(summary, self.summary(versions=True).reset_index())
-            write_text(run, json.dumps(run_record(self._estimates), indent=2) + "\n")
-            self.save(saved)
-            self.report(page)
+        """Write `summary.csv`, `run.json`, `fit.nc` and `report.html`: all four, or none.
+
+        If the folder cannot take them, they go to a spare one, which the error names.
+        """
+        write_results(self, folder)
 
     def __repr__(self) -> str:
         return "\n".join([*wording.describe_fit(self._estimates), "", tables.as_text(tables.headline(self._estimates))])
@@ -240,3 +238,39 @@ class Result[M: HoldsStudy]:
 def estimates_of(fit: Any) -> Any:
     """A fit's estimates. Anything else, such as stated values, is returned as it is."""
     return fit._estimates if isinstance(fit, Result) else fit
+
+
+def write_results(fit: Result, folder: PathLike, more: Mapping[str, pd.DataFrame | None] | None = None) -> None:
+    """A fit's files and some more tables, as one change to a folder. A table that is None is removed."""
+    folder, more = as_path(folder), more or {}
+    before = _contents(folder / "summary.csv")
+
+    def fill(place: Path) -> None:
+        summary, run, saved, page = (place / name for name in _FILES)
+        write_csv(summary, fit.summary(versions=True).reset_index())
+        write_text(run, json.dumps(run_record(fit._estimates), indent=2) + "\n")
+        fit.save(saved)
+        fit.report(page)
+        for name, table in more.items():
+            if table is not None:
+                write_csv(place / name, table)
+
+    write_folder(results_folder(folder, more), fill, outdated=more)
+    stale = [name for name in _COMPANIONS if name not in more and (folder / name).exists()]
+    if stale and before not in (None, _contents(folder / "summary.csv")):
+        warnings.warn(
+            f"{folder} still has {' and '.join(stale)} from before this fit. Delete what belongs to the earlier fit.",
+            BayesRRWarning,
+            stacklevel=3,
+        )
+
+
+def results_folder(folder: PathLike, more: Iterable[str] = ()) -> Path:
+    """A folder that can take a fit's files, and some more."""
+    return output_folder(folder, [*_FILES, *more])
+
+
+def _contents(path: Path) -> bytes | None:
+    with suppress(OSError):
+        return path.read_bytes() if path.is_file() else None
+    return None

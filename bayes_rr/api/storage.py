@@ -22,6 +22,7 @@ from bayes_rr.errors import Caution, InputError
 from bayes_rr.files import PathLike, atomic_path
 from bayes_rr.inference.labelling import LATENT, LATENT_DIM, variables
 from bayes_rr.inference.posterior import Arrays, Chains, Posterior, Settings
+from bayes_rr.inputs import recent_marks
 from bayes_rr.modelling.family import Family
 from bayes_rr.modelling.study import About, Study, build_study
 from bayes_rr.results.draws import PosteriorEstimates
@@ -63,6 +64,7 @@ def _groups(fit: Estimates) -> dict[str, Arrays]:
         "design": study.blueprint.arguments,
         "options": study.options,
         "edition": study.problem.edition,
+        "inputs": recent_marks(),
         "about": _fields(study.about),
         "data": {"kind": type(study.data).__name__, **_fields(study.data)},
     }

@@ -1,13 +1,13 @@
 """The `bayes-rr` command: thin wrappers over the Python interface."""
 
-import warnings
 from typing import Any
 
 import click
 
 from bayes_rr import __version__
 from bayes_rr.cli.commands import batch, check, design, fit, histories, inspect, list, sequence, validate
-from bayes_rr.errors import BayesRRWarning, InputError
+from bayes_rr.cli.console import console
+from bayes_rr.errors import InputError
 
 
 class _BadInput(click.ClickException):
@@ -16,13 +16,17 @@ class _BadInput(click.ClickException):
 
 class _Group(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
-        with warnings.catch_warnings():
-            # Commands print a fit's warnings themselves, beside its results.
-            warnings.simplefilter("ignore", BayesRRWarning)
-            try:
+        from bayes_rr.inputs import own_inputs
+
+        try:
+            with console(ctx), own_inputs():
                 return super().invoke(ctx)
-            except InputError as error:
-                raise _BadInput(str(error)) from error
+        except InputError as error:
+            raise _BadInput(str(error)) from error
+        except BrokenPipeError:
+            raise  # click ends quietly when the reader, such as `head`, has had enough
+        except OSError as error:
+            raise _BadInput(f"{error.filename or 'Cannot go on'}: {error.strerror or error}.") from error
 
 
 @click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})

@@ -1,13 +1,12 @@
 """Options and steps that the commands which fit a study share."""
 
-import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import click
 
-from bayes_rr.errors import InputError
+from bayes_rr.cli.console import say, say_warnings
 
 _SAMPLING_OPTIONS = (
     click.option("--out", type=click.Path(file_okay=False, path_type=Path), help="Folder for the results."),
@@ -41,9 +40,24 @@ def fit_model(model: Any, method: str, **sampling: Any) -> Any:
     return model.sample(**{name: value for name, value in sampling.items() if value is not None})
 
 
-def require_writable(folder: Path | None) -> None:
-    """Find out before a long fit, not after it."""
-    if folder is not None:
-        existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-        if not existing.is_dir() or not os.access(existing, os.W_OK):
-            raise InputError(f"Cannot write to {folder}: {existing} is not a writable folder. Choose another --out.")
+def open_study(study: str, out: Path | None, more_files: Iterable[str] = ()) -> Any:
+    """A study's model. What is amiss with its data or with `out` is said before a long fit, not after it."""
+    from bayes_rr.api.result import results_folder
+    from bayes_rr.studies.study_file import load_study
+
+    model = load_study(study)
+    say_warnings(but=model.notes)
+    if out:
+        results_folder(out, more_files)
+    return model
+
+
+def deliver(fit: Any, text: str, out: Path | None, tables: Mapping[str, Any] | None = None) -> None:
+    """Print results and write them. They are written even if they cannot be printed."""
+    from bayes_rr.api.result import write_results
+
+    try:
+        say(text)
+    finally:
+        if out:
+            write_results(fit, out, tables)

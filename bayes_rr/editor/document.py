@@ -14,7 +14,8 @@ from bayes_rr.errors import InputError, require_choice
 from bayes_rr.families.network.design import make_design
 from bayes_rr.families.network.family import design_keys
 from bayes_rr.files import PathLike, write_text
-from bayes_rr.studies.study_file import STUDY_FORMAT, build_model, read_study
+from bayes_rr.inputs import release_input
+from bayes_rr.studies.study_file import STUDY_FORMAT, build_model, read_study, study_path
 
 _NEW_STUDY = f'format_version = {STUDY_FORMAT}\nmodel = "network"\n'
 _ACTIONS = ("open", "judge", "tidy", "save")
@@ -74,7 +75,7 @@ class Document:
         given = dict(study.get("design", {}))
         for key in ("design", "edges"):
             if self.path and isinstance(given.get(key), str):
-                given[key] = self.path.parent / given[key]
+                given[key] = study_path(given[key], self.path.parent)
         try:
             keys = design_keys(given.get("design"), {key: given.get(key) for key in KEYS})[0]
             return Drawing.from_study(_with_lists(keys), study.get("diagram", {}))
@@ -90,6 +91,7 @@ class Document:
         text = tomlkit.dumps(document)
         if self.path is None:
             return {"download": text}
+        release_input(self.path)
         write_text(self.path, text)
         try:
             build_model(read_study(self.path), self.path.parent)

@@ -1,11 +1,10 @@
 """Many fits at once, with results that depend on neither the executor nor the order."""
 
 import hashlib
-import json
 import pickle
 import re
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from os import PathLike as AnyPath
@@ -20,22 +19,19 @@ from bayes_rr.api.mle_fit import MLEFit
 from bayes_rr.api.model import Model, study_of
 from bayes_rr.api.progress import progress_bar
 from bayes_rr.api.result import estimates_of
-from bayes_rr.api.stored_values import as_json
-from bayes_rr.errors import BayesRRWarning, InputError, require_choice, require_whole_number, resolve_seed
-from bayes_rr.files import PathLike, atomic_path, write_csv, write_text
+from bayes_rr.errors import BayesRRWarning, InputError, require_choice, require_whole_number
+from bayes_rr.files import PathLike
 from bayes_rr.inference.posterior import Settings
 from bayes_rr.inference.sampling.nuts import available_cores
-from bayes_rr.results.estimates import NUMBERS
+from bayes_rr.inputs import recent_marks
 from bayes_rr.studies import executors
-from bayes_rr.studies.jobs import Job, Outcome, failure
+from bayes_rr.studies.batch_store import OWN_FILES, Store, digest, seed_of
+from bayes_rr.studies.jobs import Job, failure
 from bayes_rr.studies.study_file import load_study
 
-BATCH_FORMAT = 1
 _NAME = re.compile(r"\w[\w .+-]{0,99}(?<![. ])")
-_OWN_FILES = ("batch.json", "runs.csv", "summary.csv")
 
 type Study = PathLike | Model
-type Key = tuple[str, int | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,30 +116,42 @@ def run_batch(
         raise InputError("`workers` is for local processes. With a scheduler, leave it out.")
     workers = available_cores() if workers is None else require_whole_number("workers", workers, 1, 1024)
     numbers = [None] if replicates is None else range(1, require_whole_number("replicates", replicates, 1, 10**6) + 1)
-    store = _Store(out, seed)
+    store = Store(out, seed)
 
     jobs, asked = [], dict[str, Any](method=method, options=options, released=released, check=bool(check))
     for name, study in named.items():
         try:
-            model = study if isinstance(study, Model) else load_study(study)
+            model = study if isinstance(study, Model) else _load(name, study, store)
             pickled, fingerprint = pickle.dumps((model, values)), _fingerprint(model, values, asked, store.seed)
         except Exception as error:
             store.records |= {(name, number): failure(error).record for number in numbers}
             continue
+        marks = recent_marks()
         for number in numbers:
             if not store.recall((name, number), fingerprint):
-                own_seed, wants_files = _seed(store.seed, name, number), out is not None and number is None
-                jobs.append(Job(name, number, own_seed, pickled, wants_files=wants_files, **asked))
+                own_seed, wants_files = seed_of(store.seed, name, number), out is not None and number is None
+                jobs.append(Job(name, number, own_seed, pickled, wants_files=wants_files, input_marks=marks, **asked))
+    store.begin([job.study for job in jobs if job.wants_files], bool(check))
 
     with closing(_run(jobs, workers, scheduler)) as outcomes, progress_bar(progress, "Fitting") as advance:
         for done, (job, outcome) in enumerate(outcomes, 1):
             store.keep((job.study, job.replicate), outcome)
             if advance:
                 advance(done / len(jobs))
-    batch = store.finish([(name, number) for name in named for number in numbers])
+    batch = Batch(*store.finish([(name, number) for name in named for number in numbers]), store.seed)
     if (batch.runs["status"] == "failed").any():
         warnings.warn(repr(batch), BayesRRWarning, stacklevel=2)
     return batch
+
+
+def _load(name: str, study: PathLike, store: Store) -> Model:
+    """Warnings on reading a study are repeated with its name, and join those of its fits."""
+    with warnings.catch_warnings(record=True, action="always", category=BayesRRWarning) as caught:
+        model: Model = load_study(study)
+    store.read_with[name] = list(dict.fromkeys(str(w.message) for w in caught if w.category is BayesRRWarning))
+    for text in store.read_with[name]:
+        warnings.warn(f"{name}: {text}", BayesRRWarning, stacklevel=3)
+    return model
 
 
 def _run(jobs: list[Job], workers: int, scheduler: Any) -> executors.Outcomes:
@@ -160,7 +168,7 @@ def _named(studies: Any) -> dict[str, Study]:
         pairs = [(_name(study, number), study) for number, study in enumerate(listed, 1)]
     if not pairs or not all(isinstance(study, str | AnyPath | Model) for _, study in pairs):
         raise InputError('A batch takes catalogue names, study files or models, as in ["chinook_1999", "2001.toml"].')
-    taken, faults = set(_OWN_FILES), []
+    taken, faults = set(OWN_FILES), []
     for name, _ in pairs:
         if not _NAME.fullmatch(name):
             faults.append(f"'{name}' cannot name a folder. Use letters, digits, spaces and _ . + - only.")
@@ -190,14 +198,6 @@ def _options(method: str, **given: Any) -> dict[str, Any]:
     return {name: getattr(checked, name) for name in options if method == "nuts" or name == "overdispersion"}
 
 
-def _digest(*parts: Any) -> str:
-    return hashlib.sha256(json.dumps(as_json(parts), default=str).encode()).hexdigest()
-
-
-def _seed(seed: int, study: str, replicate: int | None) -> int:
-    return int(_digest(seed, study, replicate)[:12], 16)
-
-
 def _fingerprint(model: Model, values: Any, asked: Mapping[str, Any], seed: int) -> str:
     """Everything that a result depends on. A stored one is reused only if this is unchanged."""
     if isinstance(values, Fit | MLEFit):
@@ -207,88 +207,4 @@ def _fingerprint(model: Model, values: Any, asked: Mapping[str, Any], seed: int)
         ]
     data = None if model.data is None else [model.data.table, model.data.design, model.data.constructed]
     study = study_of(model)
-    return _digest(__version__, study.family.name, study.blueprint.arguments, study.options, data, values, asked, seed)
-
-
-class _Store:
-    """The records of a batch, and the folder, if any, that keeps them."""
-
-    def __init__(self, out: PathLike | None, seed: int | None) -> None:
-        self._folder = None if out is None else Path(out)
-        self.records: dict[Key, dict[str, Any]] = {}
-        self._fingerprints: dict[Key, str] = {}
-        earlier = _read(self._folder / "batch.json") if self._folder else {}
-        if earlier.get("format_version", BATCH_FORMAT) != BATCH_FORMAT:
-            raise InputError(f"{out} holds a batch from a later bayes_rr. Upgrade, or choose another folder.")
-        self.seed = resolve_seed(earlier.get("seed") if seed is None else seed)
-        if self._folder:
-            write_text(self._folder / "batch.json", json.dumps({"format_version": BATCH_FORMAT, "seed": self.seed}))
-
-    def recall(self, key: Key, fingerprint: str) -> bool:
-        """Take up a finished fit. One that failed is tried again."""
-        self._fingerprints[key] = fingerprint
-        if self._folder:
-            path = self._folder / _place(key)
-            record = _read(path)
-            is_current = record.get("fingerprint") == fingerprint and "summary" in record
-            if is_current and all((path.parent / name).is_file() for name in record["files"]):
-                self.records[key] = record
-        return key in self.records
-
-    def keep(self, key: Key, outcome: Outcome) -> None:
-        record = {**outcome.record, "fingerprint": self._fingerprints[key], "files": sorted(outcome.files)}
-        self.records[key] = record
-        if self._folder:
-            # The record vouches for the files, so it goes first and comes back last.
-            path = self._folder / _place(key)
-            stale = {Path(name).name for name in _read(path).get("files", [])}
-            for name in [path.name, *stale] if path.is_file() else []:
-                path.with_name(name).unlink(missing_ok=True)
-            for name, contents in outcome.files.items():
-                with atomic_path(path.with_name(name)) as scratch:
-                    scratch.write_bytes(contents)
-            write_text(path, json.dumps(record))
-
-    def finish(self, keys: list[Key]) -> Batch:
-        summaries = list(self._summaries(keys))
-        empty = pd.DataFrame(columns=["study", "replicate", "quantity", *NUMBERS, "note"])
-        summary = pd.concat(summaries, ignore_index=True) if summaries else empty
-        groups = summary.columns[len(empty.columns) :]
-        summary = summary.astype({**dict.fromkeys(NUMBERS, float), "replicate": "Int64"})
-        summary[groups] = summary[groups].convert_dtypes()
-        runs = pd.DataFrame([self._run_row(key) for key in keys]).astype({"replicate": "Int64"})
-        if self._folder:
-            write_csv(self._folder / "summary.csv", summary)
-            write_csv(self._folder / "runs.csv", runs)
-        return Batch(runs, summary, self.seed)
-
-    def _summaries(self, keys: list[Key]) -> Iterator[pd.DataFrame]:
-        for study, replicate in keys:
-            if columns := self.records[study, replicate].get("summary"):
-                own = {f"data_{name}" if name in ("study", "replicate") else name: v for name, v in columns.items()}
-                yield pd.DataFrame({"study": study, "replicate": replicate, **own})
-
-    def _run_row(self, key: Key) -> dict[str, Any]:
-        record = self.records[key]
-        return {
-            "study": key[0],
-            "replicate": key[1],
-            "status": "failed" if "error" in record else "done",
-            "seed": _seed(self.seed, *key),
-            "verdict": record.get("verdict", ""),
-            "warnings": " ".join(record.get("warnings", ())),
-            "error": record.get("error", ""),
-        }
-
-
-def _place(key: Key) -> Path:
-    return Path(key[0], "result.json" if key[1] is None else f"replicate_{key[1]}.json")
-
-
-def _read(path: Path) -> dict[str, Any]:
-    """A stored record, or nothing if it is missing or damaged."""
-    try:
-        found = json.loads(path.read_text(encoding="utf-8"))
-    except (OSError, ValueError):
-        return {}
-    return found if isinstance(found, dict) else {}
+    return digest(__version__, study.family.name, study.blueprint.arguments, study.options, data, values, asked, seed)

@@ -17,9 +17,9 @@ from threadpoolctl import threadpool_limits
 
 from bayes_rr import __version__
 from bayes_rr.api.model import study_of, with_histories
-from bayes_rr.api.result import estimates_of
+from bayes_rr.api.result import estimates_of, write_results
 from bayes_rr.errors import BayesRRWarning, InputError
-from bayes_rr.files import write_csv
+from bayes_rr.inputs import note_marks
 
 # Thread limits and warning filters belong to the whole process, so its threads take turns.
 _ONE_AT_A_TIME = threading.Lock()
@@ -38,6 +38,7 @@ class Job:
     released: Any
     check: bool
     wants_files: bool
+    input_marks: list[str]
     version: str = __version__
 
 
@@ -84,9 +85,8 @@ def _fit(job: Job) -> Outcome:
         return Outcome(record)
     # The files go back as bytes, because a worker may not share the caller's disk.
     with tempfile.TemporaryDirectory() as folder:
-        fit.write(folder)
-        if checks is not None:
-            write_csv(Path(folder, "checks.csv"), checks.summary().reset_index())
+        note_marks(job.input_marks)
+        write_results(fit, folder, {} if checks is None else {"checks.csv": checks.summary().reset_index()})
         return Outcome(record, {path.name: path.read_bytes() for path in Path(folder).iterdir()})
 
 

@@ -1,8 +1,10 @@
 """Study files: TOML whose keys are a constructor's arguments."""
 
 import inspect
+import os
+import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +15,8 @@ from bayes_rr.api.model import Model, family_of, study_of, with_study
 from bayes_rr.data.reading import PATH_OPTIONS, read_histories
 from bayes_rr.data.tables.text import read_text
 from bayes_rr.errors import InputError, require_choice, require_whole_number, suggest
-from bayes_rr.files import PathLike
+from bayes_rr.files import PathLike, as_path
+from bayes_rr.inputs import note_input
 from bayes_rr.modelling.options import Options
 from bayes_rr.modelling.study import About
 from bayes_rr.studies.catalogue import catalogue
@@ -22,6 +25,7 @@ from bayes_rr.studies.registry import family_class
 STUDY_FORMAT = 1
 # `diagram` holds the editor's positions, which play no part in the model.
 _SECTIONS = ("format_version", "model", "about", "data", "design", "diagram")
+_DEEPEST, _LARGEST_INTEGER = 20, 2**63 - 1
 _ABOUT = ("title", "source", "notes", "published")
 
 
@@ -44,24 +48,57 @@ def load_study(study: PathLike) -> Any:
 
 
 def find_study(study: PathLike) -> Path:
-    path, known = Path(study), catalogue()
-    if path.is_file():
-        return path
-    if str(study) in known:
-        return known[str(study)]
-    if (path / "study.toml").is_file():
-        return path / "study.toml"
+    path, known = as_path(study), catalogue()
+    try:
+        if path.is_file():
+            return path
+        if str(study) in known:
+            return known[str(study)]
+        if (path / "study.toml").is_file():
+            return path / "study.toml"
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     raise InputError(f"'{study}' is neither a study file nor in the catalogue. {suggest(study, known)}")
 
 
 def read_study(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(read_text(path).text.replace("\r\n", "\n").replace("\r", "\n"))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        contents = tomllib.loads(read_text(path).text.replace("\r\n", "\n").replace("\r", "\n"))
+        texts = list(_texts(contents))
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        cause = error if isinstance(error, tomllib.TOMLDecodeError) else "it is nested too deeply or has a huge number"
         raise InputError(
-            f"{path} is not a valid study file: {error}. Study files are TOML: put text in straight quotes, quote "
+            f"{path} is not a valid study file: {cause}. Study files are TOML: put text in straight quotes, quote "
             'keys with brackets ("S[LGO]" = 1), and write paths with / or in single quotes.'
         ) from None
+    # The files that it names are its inputs, even if some fault stops them being read.
+    for text in filter(str.isprintable, texts):
+        note_input(study_path(text, path.parent))
+    return contents
+
+
+def _texts(value: Any, depth: int = 0) -> Iterator[str]:
+    """Every text in some TOML. What could not even be quoted in an error message is refused."""
+    if depth > _DEEPEST or (isinstance(value, int) and abs(value) > _LARGEST_INTEGER):
+        raise ValueError
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for each in value.values() if isinstance(value, dict) else value:
+            yield from _texts(each, depth + 1)
+
+
+def study_path(text: str, folder: Path) -> Path:
+    """A path in a study file, which may have been written on another system."""
+    if escape := re.search(r"[\x00-\x1f]", text):
+        raise InputError(
+            f"The path {text!r} has a backslash that TOML takes for an escape, {escape[0]!r}, since it is in double "
+            "quotes. Write the path with / or in single quotes."
+        )
+    as_written = folder / as_path(text)
+    return as_written if os.path.lexists(as_written) else folder / as_path(text.replace("\\", "/"))
 
 
 def build_model(contents: Mapping[str, Any], folder: Path) -> Model:
@@ -100,8 +137,8 @@ def _require_known(what: str, keys: Iterable[str], known: list[str]) -> None:
 
 def _resolve(given: Any, folder: Path) -> Any:
     if isinstance(given, list) and all(isinstance(each, str) for each in given):
-        return [folder / each for each in given]
-    return folder / given if isinstance(given, str) else given
+        return [study_path(each, folder) for each in given]
+    return study_path(given, folder) if isinstance(given, str) else given
 
 
 def _read_data(contents: Mapping[str, Any], folder: Path) -> Any:
@@ -113,7 +150,7 @@ def _read_data(contents: Mapping[str, Any], folder: Path) -> Any:
         raise InputError(f'[data] needs the key path, as in path = "histories.csv".{found}')
     if "source" in options:
         raise InputError("[data] has no key 'source'. The file is `path`, and a citation belongs under [about].")
-    options |= {key: folder / options[key] for key in PATH_OPTIONS if isinstance(options.get(key), str)}
+    options |= {key: _resolve(options[key], folder) for key in PATH_OPTIONS if isinstance(options.get(key), str)}
     return read_histories(source, **options)
 
 
@@ -123,7 +160,7 @@ def _about(given: Mapping[str, Any], folder: Path) -> About:
     if "published" in given:
         columns = ["quantity", "published", "published_se", "note"]
         try:
-            published = pd.read_csv(folder / given["published"], usecols=columns, dtype={"note": str})
+            published = pd.read_csv(_resolve(given["published"], folder), usecols=columns, dtype={"note": str})
             published = published.astype({"published": float, "published_se": float}).drop_duplicates("quantity")
         except (OSError, TypeError, ValueError) as error:
             raise InputError(

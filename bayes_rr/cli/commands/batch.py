@@ -3,7 +3,8 @@ from typing import Any
 
 import click
 
-from bayes_rr.cli.fitting import method_option, require_writable, sampling_options
+from bayes_rr.cli.console import say
+from bayes_rr.cli.fitting import method_option, sampling_options
 from bayes_rr.errors import InputError
 
 _SOME_FAILED, _INTERRUPTED = 1, 130
@@ -29,15 +30,14 @@ def command(studies: tuple[str, ...], out: Path | None, values: str | None, **op
 
     if out is None:
         raise InputError("A batch needs --out, the folder for its results.")
-    require_writable(out)
     if len(studies) == 1:
         find_study(studies[0])
     try:
         batch = run_batch(studies, out, values=None if values is None else _read_values(Path(values)), **options)
     except KeyboardInterrupt:
-        click.echo(f"\nInterrupted. The finished fits are in {out}; run the same command to resume.", err=True)
+        say(f"\nInterrupted. The finished fits are in {out}; run the same command to resume.", err=True)
         raise SystemExit(_INTERRUPTED) from None
-    click.echo(f"{batch!r}\nThe estimates are in {out / 'summary.csv'}, and each fit's status in {out / 'runs.csv'}.")
+    say(f"{batch!r}\nThe estimates are in {out / 'summary.csv'}, and each fit's status in {out / 'runs.csv'}.")
     if (batch.runs["status"] == "failed").any():
         raise SystemExit(_SOME_FAILED)
 

@@ -3,7 +3,8 @@ from typing import Any
 
 import click
 
-from bayes_rr.cli.fitting import fit_model, method_option, require_writable, sampling_options
+from bayes_rr.cli.console import say
+from bayes_rr.cli.fitting import deliver, fit_model, method_option, open_study, sampling_options
 from bayes_rr.errors import InputError
 
 _INTERRUPTED = 130
@@ -20,31 +21,24 @@ def command(study: str, method: str, out: Path | None, **sampling: Any) -> None:
     A check that fails is a result, not an error: the exit status is still 0.
     """
     from bayes_rr.api.result import estimates_of
-    from bayes_rr.files import write_csv
+    from bayes_rr.checks.suite import CHECKS
+    from bayes_rr.files import as_path
     from bayes_rr.report.wording import describe_method, describe_study
-    from bayes_rr.studies.study_file import load_study
 
-    require_writable(out)
-    if _is_saved_fit(Path(study)):
+    files = {name: f"check_{name}.csv" for name in CHECKS}
+    if _is_saved_fit(as_path(study)):
         fit = _open_fit(study, method, sampling)
     else:
-        fit = fit_model(load_study(study), method, **sampling)
+        fit = fit_model(open_study(study, out, ["checks.csv", *files.values()]), method, **sampling)
         if estimates_of(fit).record().get("interrupted"):
-            click.echo("The run was interrupted, so nothing was checked or written.", err=True)
+            say("The run was interrupted, so nothing was checked or written.", err=True)
             raise SystemExit(_INTERRUPTED)
     checks = fit.check()
-    click.echo(
-        "\n".join([*describe_study(estimates_of(fit).study), *describe_method(estimates_of(fit)), "", repr(checks)])
-    )
+    lines = [*describe_study(estimates_of(fit).study), *describe_method(estimates_of(fit)), "", repr(checks)]
+    tables = {files[name]: None if check.verdict == "skipped" else check.table for name, check in checks.items()}
+    deliver(fit, "\n".join(lines), out, {"checks.csv": checks.summary().reset_index(), **tables})
     if out:
-        fit.write(out)
-        write_csv(out / "checks.csv", checks.summary().reset_index())
-        for check in checks.values():
-            if check.verdict == "skipped":
-                (out / f"check_{check.name}.csv").unlink(missing_ok=True)  # of an earlier run
-            else:
-                write_csv(out / f"check_{check.name}.csv", check.table)
-        click.echo(f"\nThe verdicts are in {out / 'checks.csv'}, with each check's table beside it.")
+        say(f"\nThe verdicts are in {out / 'checks.csv'}, with each check's table beside it.")
 
 
 def _is_saved_fit(path: Path) -> bool:

@@ -2,11 +2,11 @@
 
 import json
 import tomllib
-from pathlib import Path
 from typing import Any
 
 import click
 
+from bayes_rr.cli.console import say
 from bayes_rr.errors import InputError
 
 _LISTS = ("juvenile_sites", "adult_sites", "sites", "release")
@@ -40,26 +40,25 @@ def command(
 
     Several FILES are read as one query. All that was dropped or recoded is counted in the output.
     """
-    from bayes_rr.data.reading import PATH_OPTIONS, read_histories
-    from bayes_rr.files import write_csv
+    from bayes_rr.data.reading import read_histories
+    from bayes_rr.files import as_path, output_file, write_tables
+    from bayes_rr.inputs import release_input
 
     options = _options(flags, settings)
-    inputs = [
-        *files,
-        *(options[name] for name in PATH_OPTIONS if isinstance(options.get(name), str) and name != "overrides"),
-    ]
-    _refuse_overwriting(inputs, audit)
-    _refuse_overwriting([*inputs, audit, options.get("overrides")], out)
+    if len({output_file(path, "CSV").resolve() for path in (out, audit) if path}) < bool(out) + bool(audit):
+        raise InputError(f"{out} is already used by this command and would be overwritten. Choose another name.")
     data = read_histories(list(files), **options)
     if audit and data.audit is None:
         raise InputError("Only histories made from detections have an audit table. Leave out --audit.")
-    click.echo(repr(data))
+    if audit and as_path(audit).resolve() == as_path(str(options.get("overrides"))).resolve():
+        release_input(as_path(audit))  # the new audit keeps the overrides of the old
+    tables = {path: table for path, table in ((out, data.table), (audit, data.audit)) if path and table is not None}
+    write_tables(tables)
+    say(repr(data))
     if data.design:
-        click.echo("\n".join(["[design]", *(f"{name} = {json.dumps(value)}" for name, value in data.design.items())]))
-    for path, table in ((out, data.table), (audit, data.audit)):
-        if path and table is not None:
-            write_csv(path, table)
-            click.echo(f"Wrote {path}")
+        say("\n".join(["[design]", *(f"{name} = {json.dumps(value)}" for name, value in data.design.items())]))
+    for path in tables:
+        say(f"Wrote {path}")
 
 
 def _options(flags: dict[str, Any], settings: tuple[str, ...]) -> dict[str, Any]:
@@ -68,7 +67,7 @@ def _options(flags: dict[str, Any], settings: tuple[str, ...]) -> dict[str, Any]
     }
     try:
         more = tomllib.loads("\n".join(map(_as_toml, settings)))
-    except tomllib.TOMLDecodeError as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(f"Each --set must be KEY=VALUE, with every key once: {error}.") from error
     if twice := (options.keys() | {"source"}) & more.keys():
         raise InputError(f"`{twice.pop()}` is given twice. Leave out its --set.")
@@ -80,12 +79,7 @@ def _as_toml(setting: str) -> str:
     key, equals, value = setting.partition("=")
     try:
         tomllib.loads(setting)
-    except tomllib.TOMLDecodeError:
+    except (ValueError, RecursionError):
         if equals and not value.lstrip().startswith(("[", "{")):
             return f"{key}={json.dumps(value.strip(), ensure_ascii=False)}"
     return setting
-
-
-def _refuse_overwriting(others: list[Any], output: str | None) -> None:
-    if output and Path(output).resolve() in [Path(path).resolve() for path in others if isinstance(path, str)]:
-        raise InputError(f"{output} is already used by this command and would be overwritten. Choose another name.")

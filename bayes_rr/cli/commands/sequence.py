@@ -3,7 +3,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from bayes_rr.cli.fitting import method_option, require_writable, sampling_options
+from bayes_rr.cli.console import say, say_warnings
+from bayes_rr.cli.fitting import method_option, sampling_options
 from bayes_rr.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,18 +28,23 @@ def command(
     catalogue's studies of the 1996 Chinook are fitted. --out gets sequence.csv.
     """
     from bayes_rr.api.radio_sequence import radio_sequence
-    from bayes_rr.files import write_csv
+    from bayes_rr.files import output_folder, write_csv, write_folder
 
-    require_writable(out)
     arguments, notes = _published(variants, dams) if source is None else _from_source(source, variants, dams)
+    say_warnings(but=notes)
+    if out:
+        output_folder(out, ["sequence.csv"])
     given = {name: value for name, value in sampling.items() if value is not None}
     table = radio_sequence(**arguments, method=method, **given).reset_index()
     estimates = "posterior means" if method == "nuts" else "maximum-likelihood estimates"
-    click.echo("\n".join([*notes, f"S_sys and mu_R are {estimates}, with 95% intervals.", _COMPARABLE, ""]))
-    click.echo(_as_text(table))
+    heading = [*notes, f"S_sys and mu_R are {estimates}, with 95% intervals.", _COMPARABLE, ""]
+    try:
+        say("\n".join([*heading, _as_text(table)]))
+    finally:
+        if out:
+            write_folder(out, lambda place: write_csv(place / "sequence.csv", table))
     if out:
-        write_csv(out / "sequence.csv", table)
-        click.echo(f"\nThe table is in {out / 'sequence.csv'}.")
+        say(f"\nThe table is in {out / 'sequence.csv'}.")
 
 
 def _published(variants: tuple[str, ...], dams: tuple[int, ...]) -> tuple[dict[str, Any], list[str]]:

@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from bayes_rr.cli.fitting import fit_model, method_option, require_writable, sampling_options
+from bayes_rr.cli.fitting import deliver, fit_model, method_option, open_study, sampling_options
 
 
 @click.command("validate")
@@ -18,18 +18,14 @@ def command(study: str, method: str, out: Path | None, **sampling: Any) -> None:
     from bayes_rr.api.comparison import validate
     from bayes_rr.api.model import without_borrowing
     from bayes_rr.api.result import estimates_of
-    from bayes_rr.files import write_csv
     from bayes_rr.report.tables import as_text
     from bayes_rr.report.wording import describe_fit, describe_method
-    from bayes_rr.studies.study_file import load_study
 
-    require_writable(out)
-    model = load_study(study)
+    model = open_study(study, out, ["validation.csv"])
     mle = fit_model(without_borrowing(model), "mle", **sampling)
     fit = fit_model(model, "nuts", **sampling)
     table = validate(fit, mle)
     lines = [*describe_fit(estimates_of(fit)), *describe_method(estimates_of(mle))]
-    click.echo("\n".join([*lines, *(f"Warning: {text}" for text in mle.warnings), "", as_text(table)]))
-    if out:
-        (mle if method == "mle" else fit).write(out)
-        write_csv(out / "validation.csv", table.reset_index())
+    lines += [f"Warning: {text}" for text in mle.warnings if text not in fit.warnings]
+    text = "\n".join([*lines, "", as_text(table)])
+    deliver(mle if method == "mle" else fit, text, out, {"validation.csv": table.reset_index()})

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from bayes_rr.errors import InputError
 from bayes_rr.files import PathLike
+from bayes_rr.inputs import note_input
 
 MAX_FILE_BYTES = 4 * 2**30  # tables are streamed
 MAX_TEXT_BYTES = 256 * 2**20  # what is held whole
@@ -133,6 +134,7 @@ def first_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
             raise InputError(f"{file} is {'a folder' if file.is_dir() else 'not an ordinary file'}. Name a file.")
         if (size := file.stat().st_size) > limit:
             raise InputError(f"{file} is {size / 2**20:,.0f} MB; the limit is {limit / 2**20:,.0f} MB. Split it.")
+        note_input(file)
         with file.open("rb") as stream:
             return stream.read(_HEAD)
     except (OSError, RuntimeError) as error:
