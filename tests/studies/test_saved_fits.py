@@ -130,7 +130,7 @@ def test_a_fit_opens_whatever_the_types_of_its_covariates(kind, tmp_path):
 
 @pytest.mark.parametrize("name", ["latent", "S_dim", "run/type"])
 def test_a_posterior_opens_whatever_its_groups_are_called(name, tmp_path):
-    model = rr.CJS(three_years(**{name: ["a/b", "Ōhau", "."]}), by=name, pooling="none", fix={"p[3]": 1})
+    model = rr.CJS(three_years(**{name: ["a/b", "Ōhau", "a b"]}), by=name, pooling="none", fix={"p[3]": 1})
     fit = model.sample(20, tune=20, chains=1, seed=1)
     fit.save(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(rr.load_fit(tmp_path).summary(), fit.summary())
