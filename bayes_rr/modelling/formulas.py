@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rr.errors import InputError, suggest
+from bayes_rr.modelling.centring import Centred, centred_columns, centred_slope
 from bayes_rr.modelling.observations import holds_numbers
 
 _FUNCTIONS = {"log": np.log, "exp": np.exp, "sqrt": np.sqrt}
@@ -81,13 +82,18 @@ class GroupTerm:
 
     name: str
     levels: list[str]
-    values: np.ndarray
+    centred: Centred
 
 
 @dataclass(frozen=True)
 class DesignMatrix:
     fixed: pd.DataFrame
     group_terms: list[GroupTerm]
+    fitted: np.ndarray
+
+    def centred(self, has_prior: set[str]) -> dict[str, Centred]:
+        """The fixed columns, simplest first. Those in `has_prior` take up no part of another column."""
+        return centred_columns(self.fixed, self.fitted, has_prior)
 
 
 def design_matrix(formula: Formula, table: pd.DataFrame, fitted: np.ndarray, categories: Sequence[str]) -> DesignMatrix:
@@ -112,8 +118,10 @@ def design_matrix(formula: Formula, table: pd.DataFrame, fitted: np.ndarray, cat
             groups = [_group_terms(term, table, frame, fitted) for term in description.group_terms]
     except Exception as error:  # formulae raises many unrelated types
         raise InputError(f"The formula for {formula.family}, '{formula.text}', cannot be used: {error}") from None
-    matrix = DesignMatrix(fixed, [term for terms in groups for term in terms])
-    if not all(np.isfinite(values).all() for values in (fixed.to_numpy(), *(g.values for g in matrix.group_terms))):
+    matrix = DesignMatrix(fixed, [term for terms in groups for term in terms], fitted)
+    if not all(
+        np.isfinite(values).all() for values in (fixed.to_numpy(), *(g.centred.values for g in matrix.group_terms))
+    ):
         raise InputError(
             f"The formula for {formula.family}, '{formula.text}', gives values that are not finite. Check for the log "
             "of 0 or less, or for scaling a column that never varies."
@@ -157,6 +165,10 @@ def _group_terms(term: Any, table: pd.DataFrame, frame: pd.DataFrame, fitted: np
     levels = [":".join(map(str, values)) for values in zip(*(table[factor] for factor in factors), strict=True)]
     columns = _columns(["0", _text(term.expr)] if _text(term.expr) != "1" else ["1"], frame, fitted)
     return [
-        GroupTerm(f"{'1' if name == 'Intercept' else name}|{':'.join(factors)}", levels, columns[name].to_numpy())
+        GroupTerm(
+            f"{'1' if name == 'Intercept' else name}|{':'.join(factors)}",
+            levels,
+            centred_slope(columns[name].to_numpy(), fitted),
+        )
         for name in columns
     ]

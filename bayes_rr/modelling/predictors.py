@@ -1,12 +1,10 @@
 """Effects on the link scale: formulas, partial pooling, and shrinkage towards another parameter."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable
 from typing import cast
 
 import numpy as np
-import pandas as pd
 
 from bayes_rr.engine import tape as t
 from bayes_rr.errors import InputError
@@ -62,11 +60,11 @@ class Predictors:
                 f"Remove it, or give priors to the coefficients, 'beta[{family},...]'."
             )
         columns: list[tuple[t.Scalar, np.ndarray]] = []
-        for name, (values, overlap, unit) in _centred_columns(fixed, design.fitted, has_prior).items():
+        for name, (values, overlap, unit, is_indicator) in design.matrix.centred(has_prior).items():
             if name == "Intercept":
                 coefficient = self._intercept(design)
             else:
-                sd = _CONTRAST_SD if _is_indicator(fixed[name].to_numpy()) else _SLOPE_SD * unit
+                sd = _CONTRAST_SD if is_indicator else _SLOPE_SD * unit
                 prior = self._hyperprior(names[name], Prior.of("Normal", mu=0, sigma=sd))
                 coefficient = self._coordinates.coefficient(names[name].name, prior, unit)
             columns.append((coefficient, values))
@@ -80,11 +78,8 @@ class Predictors:
             for key, value in zip(design.keys, values.tolist(), strict=True):
                 predictor[key] = t.add_scaled(predictor[key], value, coefficient)
         for term in design.matrix.group_terms:
-            # A slope that varies by group turns about the covariate's mean.
-            values = term.values - (0.0 if _is_indicator(term.values) else term.values[design.fitted].mean())
-            unit = _unit(term.values[design.fitted], values[design.fitted])
-            for key, value, level in zip(design.keys, values.tolist(), term.levels, strict=True):
-                effect = self.effect((family, term.name), f"{family} {term.name} in {level}", unit)
+            for key, value, level in zip(design.keys, term.centred.values.tolist(), term.levels, strict=True):
+                effect = self.effect((family, term.name), f"{family} {term.name} in {level}", term.centred.unit)
                 predictor[key] = t.add_scaled(predictor[key], value, effect)
         return predictor
 
@@ -105,42 +100,3 @@ class Predictors:
         prior = self._spec.hyperprior(quantity.name, default)
         self.priors[quantity.name] = str(prior)
         return prior
-
-
-def _is_indicator(values: np.ndarray) -> bool:
-    return bool(np.isin(values, (0.0, 1.0)).all())
-
-
-def _unit(values: np.ndarray, centred: np.ndarray) -> float:
-    """The change in a coefficient that moves the link by about 1, in the rows that it acts on."""
-    size = np.sqrt(np.mean(centred[centred != 0] ** 2)) if centred.any() else 0.0
-    return 1.0 if _is_indicator(values) or size <= 1e-9 * np.abs(values).max() else 1.0 / float(size)
-
-
-def _centred_columns(
-    fixed: pd.DataFrame, fitted: np.ndarray, has_prior: set[str]
-) -> dict[str, tuple[np.ndarray, dict[str, float], float]]:
-    """Each column less its overlap with the simpler ones, that overlap, and its unit. Indicators come first.
-
-    Default priors then hold at the covariates' means and per SD, so they do not depend on where a covariate's 0 lies.
-    A coefficient with the user's own prior takes no overlap, so that the prior is that of the reported coefficient.
-    """
-    indicators = [name for name in fixed if _is_indicator(fixed[name].to_numpy())]
-    found = {name: (fixed[name].to_numpy(), dict[str, float](), 1.0) for name in indicators}
-    for name in fixed.columns.drop(indicators):
-        values, parts = fixed[name].to_numpy(), set(re.split("[:=]", name))
-        within = [
-            other for other in found if other not in indicators and set(other.split(":")) < parts and "=" not in name
-        ]
-        # Where the levels explain a covariate wholly, nothing would be left of it: it is only centred.
-        for simpler in ([*indicators, *within], indicators[:1] if "Intercept" in fixed else []):
-            basis = fixed[[other for other in simpler if other not in has_prior]]
-            amounts = np.linalg.lstsq(basis.to_numpy()[fitted], values[fitted])[0]
-            amounts[np.abs(amounts) < 1e-10 * np.abs(values).max()] = 0
-            centred = values - basis.to_numpy() @ amounts
-            centred[np.abs(centred) < 1e-9 * np.abs(values).max()] = 0
-            if centred[fitted].any():
-                break
-        overlap = dict(zip(basis, amounts.tolist(), strict=True))
-        found[name] = (centred, overlap, _unit(values[fitted], centred[fitted]))
-    return found
