@@ -8,6 +8,7 @@ from typing import Any
 _LARGEST_SEED = 2**63 - 1
 _FAULTS_SHOWN = 50
 _CHOICES_SHOWN = 12
+_ORDERED_OPTIONS = {"sites", "juvenile_sites", "adult_sites", "dam_names", "groups", "covariates"}
 
 
 class InputError(ValueError):
@@ -103,6 +104,13 @@ def resolve_seed(seed: object) -> int:
     if seed is None:
         return secrets.randbelow(2**31)
     return require_whole_number("seed", seed, 0, _LARGEST_SEED)
+
+
+def require_order(arguments: Mapping[str, Any]) -> None:
+    """Refuse a set, which has no order, for an argument whose names go by position."""
+    for option in _ORDERED_OPTIONS.intersection(arguments):
+        if isinstance(arguments[option], set | frozenset) and len(arguments[option]) > 1:
+            raise InputError(f'`{option}` is a set, which has no order. Give a list, in square brackets: ["A", "B"].')
 
 
 def name_list(option: str, given: Any) -> list[str]:

@@ -17,10 +17,11 @@ class CJS(Model, family=FAMILY):
     Parameters
     ----------
     data : Histories, DataFrame or None
-        A code for each site: 0 (not seen), 1 (seen) or 2 (seen and removed). A fish's first 1 is its release, which
-        may be at any site. None gives a design to simulate from.
+        A code for each site: 0 (not seen), 1 (seen), 2 (seen and removed) or a dot (not looked for). A fish's first 1
+        is its release, which may be at any site. None gives a design to simulate from.
     sites : list of str, optional
-        A name for each code. If there is one name fewer, the first code is "release". By default, 1, 2, ...
+        A name for each code. If there is one name fewer, the first code is "release", with a warning. By default,
+        1, 2, ...
     censoring_sites : list of str, optional
         Where detected fish can be removed. By default, where the data show it.
     **options

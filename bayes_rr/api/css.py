@@ -5,7 +5,7 @@ from typing import Any, Self, Unpack
 
 from bayes_rr.analysis.simulation import weights_at
 from bayes_rr.api.model import Model
-from bayes_rr.errors import name_list, require_whole_number
+from bayes_rr.errors import name_list, require_order, require_whole_number
 from bayes_rr.families.css.family import FAMILY, SNAKE_COLLECTORS, expected_histories
 from bayes_rr.modelling.options import Options
 from bayes_rr.modelling.study import Data
@@ -75,6 +75,7 @@ class CSS(Model, family=FAMILY):
         released : int
             The size of the release.
         """
+        require_order({"juvenile_sites": juvenile_sites})
         sites = name_list("juvenile_sites", juvenile_sites)
         design = cls(None, sites, sites[:1], collector_sites=collector_sites)
         weights = weights_at(design._study.problem, values, [0])

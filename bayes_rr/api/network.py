@@ -12,7 +12,7 @@ from bayes_rr.api.model import Model, with_study
 from bayes_rr.data.histories import Histories
 from bayes_rr.errors import InputError, require_table
 from bayes_rr.families.network.family import FAMILY
-from bayes_rr.families.network.multistate import NOT_SURVEYED, UNSEEN, with_empty_starts
+from bayes_rr.families.network.multistate import shown_by_routes
 from bayes_rr.modelling.family import NO_FISH
 from bayes_rr.modelling.options import Options
 from bayes_rr.modelling.study import Data, as_data
@@ -93,7 +93,8 @@ class Network(Model, family=FAMILY):
         Parameters
         ----------
         data : Histories, DataFrame, path or None
-            Route strings such as `AABB0A`, with a state or 0 for each occasion, or a MARK file of them.
+            Route strings such as `AABB0A`, with a state or 0 for each occasion, or a MARK file of them. A fish that was
+            not released again is `AB0 removed`, and an occasion on which nobody looked is a dot.
         states : str or list of str, optional
             A character for each state. By default, those in the data.
         occasions : int, optional
@@ -104,15 +105,10 @@ class Network(Model, family=FAMILY):
         """
         source = as_data(data, arguments)
         histories = (source if isinstance(source, Histories) else NO_FISH).table["history"]
-        if len(histories) and not histories.str.contains(r"\S\S | \S\S").any():  # labels would not show the grid
-            routes = histories.str.replace(" ", "")
-            states = sorted(set("".join(routes.unique())) - {UNSEEN, NOT_SURVEYED}) if states is None else states
-            occasions = int(routes.str.len().mode().max()) if occasions is None else occasions
-            if arguments.get("releases") is None:
-                arguments["absent"] = with_empty_starts(arguments.get("absent") or [], states, routes)
-        if states is None or occasions is None:
+        arguments = shown_by_routes(histories, {**arguments, "states": states, "occasions": occasions})
+        if arguments["states"] is None or arguments["occasions"] is None:
             raise InputError("Without route strings to show them, multistate takes both `states` and `occasions`.")
-        return cls(source, states=states, occasions=occasions, **arguments)
+        return cls(source, **arguments)
 
     @staticmethod
     def add_measures[T: (Fit, MLEFit)](fit: T, measures: Mapping[str, Mapping[str, Any]]) -> T:

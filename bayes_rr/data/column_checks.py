@@ -1,12 +1,24 @@
 """A last look over the columns beside the histories, for slips that would change a fit without raising an error."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import pandas as pd
 
 from bayes_rr.data.histories import Histories, row_place
-from bayes_rr.data.tables.cells import one_spelling
+from bayes_rr.data.tables.cells import looks_numeric, numbers_where_possible, one_spelling
+from bayes_rr.data.tables.frames import as_text, is_categorical
 from bayes_rr.errors import Caution, InputError
+
+
+def joined(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """The tables of several files as one. A column that they typed differently is typed again as a whole."""
+    table = pd.concat(tables, ignore_index=True)
+    for name in table.columns.difference(["history", "count", "tag"], sort=False):
+        categorical = any(is_categorical(each[name]) for each in tables if name in each)
+        if categorical or table[name].dtype == object:
+            table[name] = numbers_where_possible(as_text(table[name]), f"The column '{name}'", categorical=categorical)
+    return table
 
 
 def reviewed(data: Histories) -> Histories:
@@ -14,7 +26,7 @@ def reviewed(data: Histories) -> Histories:
         raise InputError("The data hold no fish: every count is 0.")
     table, notes = data.table.copy(), list(data.notes)
     for name in table.select_dtypes(include=["str", "object"]).columns.difference(["history", "tag"], sort=False):
-        cells = table[name].astype("str")  # files read together may differ on whether a column is numeric
+        cells = table[name].astype("str")
         table[name] = one_spelling(cells)
         if (respelt := cells.notna() & (cells != table[name])).any():
             first = int(respelt.to_numpy().argmax())
@@ -28,7 +40,7 @@ def reviewed(data: Histories) -> Histories:
 
 def _stray_text(data: Histories, name: str, cells: pd.Series) -> list[str]:
     """One word in a column of numbers makes it a factor."""
-    numeric = cells.str.fullmatch(r"[-+]?\d*[.,]?\d+", na=False)
+    numeric = looks_numeric(cells)
     stray = cells.notna() & ~numeric
     if not 0 < stray.sum() <= numeric.sum() / 2:
         return []
@@ -46,4 +58,11 @@ def _repeated_tags(table: pd.DataFrame) -> list[str]:
     repeats = tags[tags.duplicated() & (tags != "")]
     if repeats.empty:
         return []
-    return [f"{len(repeats):,} row(s) repeat an earlier tag (first: {repeats.iloc[0]}). Each was counted as a fish."]
+    note = f"{len(repeats):,} row(s) repeat an earlier tag (first: {repeats.iloc[0]}). Each was counted as a fish."
+    # A tag may be used again in another year, or name only a kind of tag.
+    same_fish = table.drop(columns="history").duplicated().loc[repeats.index]
+    if same_fish.any() and 2 * len(repeats) <= len(tags) and (table["count"] == 1).all():
+        return [
+            Caution.that(f"{note} Keep one row for each fish, or rename the column if it does not tell them apart.")
+        ]
+    return [note]

@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+REMOVED_LABEL = "removed"  # ends a history of labels or states, for a fish that was not released again
+
 
 class Printable:
     """A headline, the notes and the first and last rows, in a terminal or a notebook."""
@@ -34,6 +36,7 @@ class _Counts(Printable):
     design: Mapping[str, Any] = field(default_factory=dict)
     constructed: bool = False
     audit: pd.DataFrame | None = None
+    roles: Mapping[str, str] = field(default_factory=dict)
 
 
 class Histories(_Counts):
@@ -54,6 +57,8 @@ class Histories(_Counts):
     audit : DataFrame or None
         For histories made from detections, a row for every tag: its `status`, the `history` that the rules gave, its
         `reads` and `reads_used`, the `decisions` taken, and a column for the analyst's `override`.
+    roles : mapping
+        What each column of a table of histories was taken to be, by its name in the source.
     """
 
     @property

@@ -8,12 +8,17 @@ from bayes_rr.data.formats.atlas import read_atlas_table
 from bayes_rr.data.formats.mark import read_inp_table
 from bayes_rr.data.formats.plain import read_bare_table
 from bayes_rr.data.formats.recognition import AMBIGUOUS_CODES, DETECTION_COLUMNS, KNOWN_COLUMNS, detect_format
+from bayes_rr.data.formats.surph import read_surph_table
+from bayes_rr.data.reading import READERS
+from bayes_rr.data.roles import Role, column_roles
+from bayes_rr.data.tables.frames import as_pandas
 from bayes_rr.data.tables.sheets import Sheet, Source
 from bayes_rr.data.tables.table import Table, find_header, read_table
+from bayes_rr.errors import InputError
 
 
 def inspect_file(source: Source) -> dict[str, Any]:
-    """Say what a data file is, without making histories of it.
+    """Say what a data file is, and what each of its columns would be taken for.
 
     Parameters
     ----------
@@ -23,32 +28,69 @@ def inspect_file(source: Source) -> dict[str, Any]:
     -------
     dict
         `format` (a name from docs/file-formats.md, "ambiguous" or "unknown"), `encoding`, `rows` (of data), `tags`
-        (distinct, or None where the file names none), `columns`, and `notes` on what was passed over or repaired.
+        (distinct, or None where the file names none), `columns`, their `roles` when the file is read with no options
+        (empty where that cannot be told), and `notes` on what was passed over, repaired or guessed.
 
     Raises
     ------
     InputError
         If the file is missing, empty, or not a regular table.
     """
-    format, sheet = detect_format(source)
+    format, sheet = detect_format(source := as_pandas(source))
     found: dict[str, Any] = {"format": format or "unknown", "encoding": sheet.encoding}
     if format == "dart-sites":
-        return found | {"rows": len(read_antennas(source)), "tags": None, "columns": [], "notes": list(sheet.notes)}
+        return found | {
+            "rows": len(read_antennas(source)),
+            "tags": None,
+            "columns": [],
+            "roles": {},
+            "notes": list(sheet.notes),
+        }
     table = _table(source, sheet, format)
     tag_names = DETECTION_COLUMNS.get(format or "", DETECTION_COLUMNS["detections"])["tag"]
     tags = with_roles(table, {"tag": [table.find(name) or name for name in tag_names]}).frame.get("tag")
     advice = [f"{sheet.name} {AMBIGUOUS_CODES}"] if format == "ambiguous" else []
+    roles, guesses = _roles(source, table, format)
     return found | {
         "rows": len(table.frame),
         "tags": None if tags is None else int(tags[tags != ""].str.upper().nunique()),
         "columns": list(table.frame.columns),
-        "notes": [*table.notes, *advice],
+        "roles": roles,
+        "notes": [str(note) for note in dict.fromkeys([*table.notes, *advice, *guesses])],
     }
+
+
+def _roles(source: Source, table: Table, format: str | None) -> tuple[dict[str, str], list[str]]:
+    """The roles that the format's reader gives, and its notes."""
+    if format in DETECTION_COLUMNS:
+        names = {role: [table.find(name) or name for name in each] for role, each in DETECTION_COLUMNS[format].items()}
+        return column_roles(with_roles(table, names), (), {role: role.replace("_", " ") for role in names}), []
+    if format is None:
+        return _as_wide(source)
+    if format not in READERS:
+        return {}, []
+    try:
+        data = READERS[format](source)
+    except InputError as error:
+        return {}, [" ".join(["It cannot be read with no options.", *map(str.strip, str(error).splitlines()[:2])])]
+    return dict(data.roles), list(data.notes)
+
+
+def _as_wide(source: Source) -> tuple[dict[str, str], list[str]]:
+    try:
+        data = READERS["wide"](source, release="release")
+    except InputError:
+        return {}, []
+    if list(data.roles.values()).count(Role.SITE) < 2:
+        return {}, []
+    return dict(data.roles), ["These are the roles that its columns would have with format = 'wide'.", *data.notes]
 
 
 def _table(source: Source, sheet: Sheet, format: str | None) -> Table:
     if format == "atlas":
         return read_atlas_table(source)
+    if format == "surph":
+        return read_surph_table(source)
     if format == "inp":
         return read_inp_table(source)
     if format == "roster" or (format == "ambiguous" and not sheet.has_column("capture")):

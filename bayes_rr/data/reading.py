@@ -1,12 +1,13 @@
 """`read_histories`: from any source to the data that models take."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from bayes_rr.data.column_checks import reviewed
+from bayes_rr.data.column_checks import joined, reviewed
 from bayes_rr.data.detections.cohort import gather
 from bayes_rr.data.detections.labels import label_histories
 from bayes_rr.data.detections.passage import passage_histories
@@ -17,22 +18,26 @@ from bayes_rr.data.formats.fpc import read_fpc
 from bayes_rr.data.formats.mark import read_inp
 from bayes_rr.data.formats.plain import read_m_array, read_plain_table, read_roster
 from bayes_rr.data.formats.recognition import DETECTION_COLUMNS, detect_common_format
+from bayes_rr.data.formats.surph import read_surph
 from bayes_rr.data.formats.wide import read_wide
 from bayes_rr.data.histories import Histories, MArray
 from bayes_rr.data.reader_options import check_options, option_names, options_for
+from bayes_rr.data.roles import Role
+from bayes_rr.data.tables.frames import as_pandas
 from bayes_rr.data.tables.sheets import Source, as_sources, open_sheet
 from bayes_rr.data.tables.table import find_header
-from bayes_rr.errors import InputError, name_map, require_choice, require_flag
+from bayes_rr.errors import BayesRRWarning, Caution, InputError, name_map, require_choice, require_flag, require_order
 
 # Options that hold a path when they are text. Each may instead be a mapping, list or DataFrame, to be left as it is.
 PATH_OPTIONS = ("antennas", "transport_list", "overrides", "labels", "releases")
 
-_READERS: dict[str, Callable[..., Histories | MArray]] = {
+READERS: dict[str, Callable[..., Histories | MArray]] = {
     "roster": read_roster,
     "table": read_plain_table,
     "m-array": read_m_array,
     "wide": read_wide,
     "inp": read_inp,
+    "surph": read_surph,
     "atlas": read_atlas,
     "fpc": read_fpc,
     "dart-adults": read_dart_adults,
@@ -45,7 +50,7 @@ _NOT_HISTORIES = {
 _SITE_OPTIONS = {"juvenile_sites", "adult_sites", "sites"}
 _OPTIONS = [
     "constructed",
-    *option_names(read_detections, gather, label_histories, passage_histories, *_READERS.values()),
+    *option_names(read_detections, gather, label_histories, passage_histories, *READERS.values()),
 ]
 
 
@@ -61,10 +66,11 @@ def read_histories(
     Parameters
     ----------
     source : path, DataFrame, a list of them, or Detections
-        Delimited text, Excel or Parquet. Several are read as one data set. A DataFrame is never modified.
+        Delimited text, Excel or Parquet, which may be compressed. Several are read as one data set. A DataFrame, of
+        pandas or polars, is never modified.
     format : str, optional
-        Found from the content by default. For histories: "roster", "table", "m-array", "wide", "inp", "atlas", "fpc"
-        or "dart-adults". For detections: "ptagis", "dart" or "detections".
+        Found from the content by default. For histories: "roster", "table", "m-array", "wide", "inp", "surph", "atlas",
+        "fpc" or "dart-adults". For detections: "ptagis", "dart" or "detections".
     constructed : bool
         Whether the histories were made up to match published statistics.
     **options
@@ -74,7 +80,8 @@ def read_histories(
     Returns
     -------
     Histories or MArray
-        Its `notes` count all that was dropped or recoded.
+        Its `notes` count all that was dropped or recoded, and its `roles` say what each column was taken to be.
+        Any guess that could change an estimate is also raised as a `BayesRRWarning`.
 
     Raises
     ------
@@ -83,25 +90,30 @@ def read_histories(
     """
     check_options(options, _OPTIONS, _OPTIONS, "")
     require_flag("constructed", constructed)
-    options = {name: value for name, value in options.items() if value is not None}
+    require_order(options)
+    options = {name: as_pandas(value) for name, value in options.items() if value is not None}
     data = _from_detections(source, None, options) if isinstance(source, Detections) else _read(source, format, options)
-    return replace(data if isinstance(data, MArray) else reviewed(data), constructed=constructed)
+    data = replace(data if isinstance(data, MArray) else reviewed(data), constructed=constructed)
+    for note in data.notes:
+        if isinstance(note, Caution):
+            warnings.warn(note.warning, BayesRRWarning, stacklevel=2)
+    return data
 
 
 def _read(source: Source | Sequence[Source], format: str | None, options: dict[str, Any]) -> Histories | MArray:
     sources = as_sources(source)
     if format is None:
         format = _detect(sources, options)
-    require_choice("format", format, [*_READERS, *DETECTION_COLUMNS])
+    require_choice("format", format, [*READERS, *DETECTION_COLUMNS])
     if format in DETECTION_COLUMNS:
         return _from_detections(sources, format, options)
-    check_options(options, option_names(_READERS[format]), _OPTIONS, f"the format '{format}'")
-    return _combine([_READERS[format](each, **options) for each in sources])
+    check_options(options, option_names(READERS[format]), _OPTIONS, f"the format '{format}'")
+    return _combine([READERS[format](each, **options) for each in sources])
 
 
 def _detect(sources: list[Source], options: dict[str, Any]) -> str:
     format = detect_common_format(sources, name_map("columns", options.get("columns")))
-    if format in _READERS or format in DETECTION_COLUMNS:
+    if format in READERS or format in DETECTION_COLUMNS:
         return str(format)
     sheet = open_sheet(sources[0])
     if format is not None:
@@ -149,8 +161,11 @@ def _combine(parts: list[Histories | MArray]) -> Histories | MArray:
     if len({str({key: value for key, value in part.design.items() if key != "ages"}) for part in parts}) > 1:
         raise InputError("The files do not have the same sites.", [str(dict(part.design)) for part in parts])
     design = max((part.design for part in parts), key=lambda design: design.get("ages", 0))
-    table = pd.concat([part.table for part in parts], ignore_index=True)
+    table = joined([part.table for part in parts])
     notes = [note for part in parts for note in part.notes]
     if partial := [name for name in table if not all(name in part.table for part in parts)]:
         notes.append(f"Only some of the files have the column(s) {', '.join(partial)}: empty for the others' fish.")
-    return Histories(table, pd.concat([part.origins for part in parts], ignore_index=True), tuple(notes), design)
+    roles = {name: role for part in parts for name, role in part.roles.items()}
+    roles |= {name: role for part in parts for name, role in part.roles.items() if role == Role.STATES}
+    origins = pd.concat([part.origins for part in parts], ignore_index=True)
+    return Histories(table, origins, tuple(notes), design, roles=roles)

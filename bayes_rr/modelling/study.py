@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_rr.data.histories import Histories, MArray
 from bayes_rr.data.reading import read_histories
 from bayes_rr.engine.graph import ImpossibleHistoryError
-from bayes_rr.errors import InputError
+from bayes_rr.errors import InputError, require_order
 from bayes_rr.modelling.design_tables import MissingCovariateError, respelt
 from bayes_rr.modelling.family import Arguments, Blueprint, Family, Outstanding
 from bayes_rr.modelling.formulation import EDITION
@@ -96,6 +96,7 @@ class Study:
 
 def build_study(family: Family, data: Any, given: Arguments, edition: int = EDITION) -> Study:
     """`given` has both the family's own arguments and the options of every family."""
+    require_order(given)
     source = as_data(data, given)
     options = plain_options({name: value for name, value in given.items() if name in Options.__annotations__}, edition)
     blueprint = family.draft(

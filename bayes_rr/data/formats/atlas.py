@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayes_rr.data import coding
 from bayes_rr.data.histories import Histories
+from bayes_rr.data.roles import Role, column_roles
 from bayes_rr.data.tables.cells import numbers_where_possible, one_spelling
 from bayes_rr.data.tables.sheets import Row, Source, open_sheet
 from bayes_rr.data.tables.table import Table, read_table
@@ -58,7 +59,9 @@ def read_atlas(source: Source, *, sites: Sequence[str] | None = None, date_order
     repeats = len(cells) - len(tags) * len(names)
     notes = [f"{repeats:,} row(s) repeat a tag and site with the same code: counted once."] if repeats else []
     origins = table.origins.iloc[first_rows].reset_index(drop=True)
-    return Histories(frame, origins, (*table.notes, *notes, *ledger.notes()), {"sites": ["release", *names[order]]})
+    roles = column_roles(table, list(frame), {"site": Role.SITE, "code": Role.HISTORY, "time": Role.TIME})
+    design = {"sites": ["release", *names[order]]}
+    return Histories(frame, origins, (*table.notes, *notes, *ledger.notes()), design, roles=roles)
 
 
 def _faults(table: Table, tag: np.ndarray, site: np.ndarray, first_rows: np.ndarray) -> list[str]:

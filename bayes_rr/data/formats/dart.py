@@ -9,6 +9,7 @@ import pandas as pd
 from bayes_rr.data import coding
 from bayes_rr.data.dams import dam_name
 from bayes_rr.data.histories import Histories
+from bayes_rr.data.roles import Role, column_roles
 from bayes_rr.data.tables.cells import is_missing, parse_flags
 from bayes_rr.data.tables.sheets import Source
 from bayes_rr.data.tables.table import Table, read_table
@@ -37,7 +38,9 @@ def read_dart_adults(source: Source, *, sites: Sequence[str] | None = None) -> H
         names = ", ".join(silent.columns[silent.any()])
         notes.append(f"No fish was seen at {names} in some years: DART writes 0 where a dam had no detector.")
     origins = table.origins.iloc[first_rows].reset_index(drop=True)
-    return Histories(frame, origins, tuple(notes), {"sites": list(seen.columns)})
+    decided = {_DAM_COLUMNS[dam_name(name)]: Role.SITE for name in seen}
+    roles = column_roles(table, list(frame), decided | {"tag_id": Role.TAG, "transported": Role.COVARIATE})
+    return Histories(frame, origins, tuple(notes), {"sites": list(seen.columns)}, roles=roles)
 
 
 def conversion_rates(source: Source, *, sites: Sequence[str] = ("BON", "MCN", "LGR")) -> pd.DataFrame:

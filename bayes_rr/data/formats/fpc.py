@@ -8,8 +8,10 @@ import pandas as pd
 
 from bayes_rr.data import coding
 from bayes_rr.data.dams import dam_name, is_estuary
-from bayes_rr.data.formats.plain import COUNT_NAMES, TAG_NAMES, read_bare_table, use_synonym, with_covariates
+from bayes_rr.data.formats.counts import COUNT_NAMES, with_count
+from bayes_rr.data.formats.plain import TAG_NAMES, read_bare_table, with_covariates
 from bayes_rr.data.histories import Histories
+from bayes_rr.data.roles import Role, column_roles
 from bayes_rr.data.tables.cells import unprotect
 from bayes_rr.data.tables.sheets import Source, name_key, open_sheet
 from bayes_rr.data.tables.table import Table, read_table
@@ -17,7 +19,7 @@ from bayes_rr.data.tables.times import read_times
 from bayes_rr.errors import InputError, loose_names, name_map, require_choice
 
 CAPTURE_NAMES = ("history", "capture_di", "capture")
-_ROLES = (CAPTURE_NAMES, COUNT_NAMES, TAG_NAMES, ("year", "mig_yr", "migr_yr", "migration_year"))
+_ROLES = (CAPTURE_NAMES, TAG_NAMES, ("year", "mig_yr", "migr_yr", "migration_year"))
 _JUVENILE_SITES = ("LGR", "LGO", "LMO", "MCN", "JDA", "BON")
 _ADULT_COLUMNS = {"BON": "boa_obs", "MCN": "mca_obs", "ICH": "iha_obs", "LGR": "gra_obs"}
 _CODES = np.array([coding.UNSEEN, coding.IN_RIVER, coding.TRANSPORTED, coding.REMOVED], dtype=np.uint8)
@@ -57,20 +59,23 @@ def read_fpc(
     frame = with_covariates(
         table, histories, counts, tuple(name for name in table.frame if name_key(name).endswith("obs"))
     )
-    return Histories(frame, table.origins, (*table.notes, *notes, *ledger.notes()), design)
+    roles = column_roles(
+        table, list(frame), dict.fromkeys(adult_columns.values(), Role.ADULT_SITE) | {"year": Role.YEAR}
+    )
+    return Histories(frame, table.origins, (*table.notes, *notes, *ledger.notes()), design, roles=roles)
 
 
 def _table(source: Source, columns: dict[str, str]) -> Table:
-    expect = [*columns.values(), *(name for role in _ROLES for name in role), *_ADULT_COLUMNS.values()]
+    expect = [*columns.values(), *COUNT_NAMES, *(name for role in _ROLES for name in role), *_ADULT_COLUMNS.values()]
     sheet = open_sheet(source, expect)
     if not columns and not sheet.has_column(*CAPTURE_NAMES):
         return read_bare_table(sheet)
     table = read_table(sheet, expect=expect).renamed(columns)
     notes = table.notes
     for role in _ROLES:
-        table = use_synonym(table, role)
+        table = table.with_synonym(role)
     table.require("history")
-    return replace(table, notes=notes)
+    return with_count(replace(table, notes=notes), columns)
 
 
 def _adult_columns(table: Table, adult_sites: Sequence[str] | None) -> dict[str, str]:

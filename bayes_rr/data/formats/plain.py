@@ -2,24 +2,26 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from bayes_rr.data.formats.counts import COUNT_NAMES, with_count
+from bayes_rr.data.formats.unused_flags import uncoded_fates
 from bayes_rr.data.histories import Histories, MArray
+from bayes_rr.data.roles import Role, column_roles
 from bayes_rr.data.tables.cells import is_missing, one_spelling, unprotect
 from bayes_rr.data.tables.data_rows import passed_over
 from bayes_rr.data.tables.sheets import Sheet, Source, open_sheet
 from bayes_rr.data.tables.table import Table, make_origins, read_table
-from bayes_rr.errors import InputError, name_map
+from bayes_rr.errors import Caution, InputError, name_map
 
 HISTORY_NAMES = ("history", "ch", "capture history")
-COUNT_NAMES = ("count", "n", "freq", "frequency", "counts", "n_fish", "number of fish")
 TAG_NAMES = ("tag", "tag_code", "tag_id")
 M_ARRAY_COLUMNS = ("site", "group", "age", "released", "censored")
 
 _FIELD_GAPS = r"[\s,;|]+"
+_NUMBER_FORMATS = (r"\d+[.,]0", r"\d+[.,]00", r"\d{1,3}(?:[.,]\d{3})*")
 _WORD = re.compile(r"^#|(?=[A-Za-z]{0,2}[F-Zf-z])[A-Za-z]{3}")
 
 
@@ -35,8 +37,10 @@ def read_roster(source: Source) -> Histories:
             table.faults(mixed, "history", "has both gaps and codes run together"),
         )
     histories = lines.str.replace(_FIELD_GAPS, "", regex=True)
-    refuse_spreadsheet_damage(histories, table.where)
-    return Histories(pd.DataFrame({"history": histories, "count": 1}), table.origins, table.notes)
+    notes = (*table.notes, *check_spreadsheet_damage(histories, table.where))
+    return Histories(
+        pd.DataFrame({"history": histories, "count": 1}), table.origins, notes, roles=column_roles(table, ())
+    )
 
 
 def read_bare_table(sheet: Sheet) -> Table:
@@ -65,30 +69,17 @@ def read_plain_table(source: Source, *, columns: Mapping[str, str] | None = None
     """A `history` column, with optional `count`, `tag`, group and covariate columns."""
     columns = name_map("columns", columns)
     table = read_table(source, expect=[*columns.values(), *HISTORY_NAMES, *COUNT_NAMES, *TAG_NAMES]).renamed(columns)
-    for names in (HISTORY_NAMES, COUNT_NAMES, TAG_NAMES):
-        table = use_synonym(table, names)
+    table = table.with_synonym(HISTORY_NAMES).with_synonym(TAG_NAMES)
     table.require("history")
+    table = with_count(table, columns)
     histories = _tidy(table.frame["history"])
     faults = table.faults(histories == "", "history", "is empty")
     counts = table.counts("count", faults) if "count" in table.frame else 1
     table.refuse(faults)
-    refuse_spreadsheet_damage(histories, table.where)
+    notes = [*table.notes, *check_spreadsheet_damage(histories, table.where)]
     frame = with_covariates(table, histories, counts)
-    return Histories(frame, table.origins, table.notes)
-
-
-def use_synonym(table: Table, names: tuple[str, ...]) -> Table:
-    """Give the first of `names` to a column that has another of them. Counts taken for a covariate would be lost."""
-    found = [name for name in names if name in table.frame]
-    if not found or found[0] == names[0]:
-        return table
-    if len(found) > 1:
-        raise InputError(
-            f"{table.name}: either of '{found[0]}' and '{found[1]}' could be the {names[0]} column. "
-            f"Say which, as in columns = {{{names[0]} = '{found[0]}'}}."
-        )
-    note = f"{table.name}: took the column '{found[0]}' as `{names[0]}`."
-    return replace(table.renamed({names[0]: found[0]}), notes=(*table.notes, note))
+    notes += uncoded_fates(table, [name for name in frame.columns[2:] if name not in columns], histories)
+    return Histories(frame, table.origins, tuple(notes), roles=column_roles(table, list(frame)))
 
 
 def with_covariates(
@@ -102,10 +93,17 @@ def with_covariates(
     return pd.concat([pd.DataFrame({"history": histories, "count": counts}), others], axis=1)
 
 
-def refuse_spreadsheet_damage(histories: pd.Series, where: Callable[[int], str]) -> None:
+def check_spreadsheet_damage(histories: pd.Series, where: Callable[[int], str]) -> list[Caution]:
     """A spreadsheet reads 0010 as 10, and 10E0 or a long history as a number in scientific notation."""
     if histories.str.contains(" ", regex=False).any():
-        return
+        return []
+    formatted = any(histories.str.fullmatch(pattern).all() for pattern in _NUMBER_FORMATS)
+    if formatted and (marked := np.flatnonzero(histories.str.contains("[.,]"))).size:
+        raise InputError(
+            f"The histories are written like numbers ({where(int(marked[0]))}: '{histories.iloc[marked[0]]}'), as a "
+            "spreadsheet leaves them: go back to the original and keep the column as text. If the dots are occasions "
+            "that were not sampled, write 0 for them and fix p at 0 there."
+        )
     lengths = histories.str.len()
     scientific = histories.str.fullmatch(r"\d(?:[.,]\d+)?[Ee]\+\d+")
     shortened = histories.str.fullmatch(r"0|[1-9]\d*") & (lengths < lengths[~scientific].max())
@@ -116,9 +114,19 @@ def refuse_spreadsheet_damage(histories: pd.Series, where: Callable[[int], str])
     if (damaged := np.flatnonzero(scientific | shortened)).size:
         raise InputError(
             "Some histories are shorter than the rest, or look like numbers. Unless codes were left out, a spreadsheet "
-            "or CSV reader has dropped their leading zeros: go back to the original and keep the column as text.",
+            "or CSV reader has dropped their leading zeros or rounded their last digits: go back to the original and "
+            "keep the column as text.",
             [f"{where(int(position))}: '{histories.iloc[position]}'" for position in damaged],
         )
+    if not histories.str.fullmatch(r"[1-9]\d{14}0+").all():
+        return []
+    return [
+        Caution.that(
+            f"every history has only 0 after its 15th digit ({where(0)}: '{histories.iloc[0]}'), which is how a "
+            "spreadsheet rounds a number. Go back to the original and keep the column as text. If no fish was seen at "
+            "those last sites, leave them out."
+        )
+    ]
 
 
 def _tidy(cells: pd.Series) -> pd.Series:
@@ -147,7 +155,9 @@ def read_m_array(source: Source) -> MArray:
     counts = {_respelt(name, spellings): column for name, column in counts.items()}
     group = cells["group"].replace({"c": "C", "All": "all", "ALL": "all"}).str.replace(r"^t_", "T_", regex=True)
     frame = pd.DataFrame({"site": site, "group": group, "age": ages.astype("Int64"), **counts})
-    return MArray(frame, table.origins, table.notes)
+    labels = dict(zip(M_ARRAY_COLUMNS, (Role.SITE, Role.COVARIATE, Role.COVARIATE), strict=False))
+    roles = column_roles(table, (), dict.fromkeys(counted, Role.COUNT) | {"released": Role.COUNT} | labels)
+    return MArray(frame, table.origins, table.notes, roles=roles)
 
 
 def _respelt(column: str, spellings: Mapping[str, str]) -> str:

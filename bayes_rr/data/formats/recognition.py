@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 
 from bayes_rr.data.formats.atlas import is_atlas_row
 from bayes_rr.data.formats.detection_columns import DETECTION_COLUMNS
-from bayes_rr.data.formats.mark import RECORD, without_comments
+from bayes_rr.data.formats.mark import is_inp
 from bayes_rr.data.formats.plain import HISTORY_NAMES, is_text_line
-from bayes_rr.data.formats.wide import ADULT_PREFIX, JUVENILE_PREFIX
+from bayes_rr.data.formats.site_columns import ADULT_PREFIX, JUVENILE_PREFIX
+from bayes_rr.data.formats.surph import is_surph
 from bayes_rr.data.tables.sheets import Row, Sheet, Source, name_key, open_sheet
 from bayes_rr.data.tables.text import TextFile
 from bayes_rr.errors import InputError
@@ -39,6 +40,8 @@ def detect_format(source: Source, columns: Mapping[str, str] | None = None) -> t
     """The format, or None for a table of no known kind. `columns` is the user's column map."""
     columns = columns or {}
     sheet = open_sheet(source, [*KNOWN_COLUMNS, *columns.values()])
+    if is_surph(sheet.top):
+        return "surph", sheet
     for row in sheet.top[:1] if sheet.is_frame else sheet.top:
         if format := _header_format(row, columns):
             return format, sheet
@@ -69,10 +72,7 @@ def _headerless_format(sheet: Sheet) -> str | None:
         start = next(sheet.content.blocks(), "")[: 2**18]
         if re.search(r"^\s*code:\s*\w+\s*\{\s*range:", start, re.M | re.I):
             return "dart-sites"
-        lines = without_comments(start).split("\n", 200)[:200]
-        records = sum(bool(RECORD.match(line.strip())) for line in lines)
-        others = sum(bool(line.strip()) and not is_text_line(line) for line in lines) - records
-        if records > max(others, 0) or sheet.name.lower().endswith(".inp"):
+        if is_inp(start) or re.search(r"\.inp(\.(gz|zip|bz2|xz))?$", sheet.name, re.I):
             return "inp"
     rows = [row for row in sheet.top if any(row)]
     if 2 * sum(map(is_atlas_row, rows)) > len(rows):

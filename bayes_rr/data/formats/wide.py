@@ -1,7 +1,8 @@
 """Wide tables: a column of 0 and 1 for each site."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,19 +10,32 @@ import pandas as pd
 from bayes_rr.data import coding
 from bayes_rr.data.coding import Ledger
 from bayes_rr.data.dams import is_estuary, order_faults
-from bayes_rr.data.formats.plain import COUNT_NAMES, TAG_NAMES, use_synonym, with_covariates
+from bayes_rr.data.formats.counts import COUNT_NAMES, with_count
+from bayes_rr.data.formats.plain import TAG_NAMES, with_covariates
+from bayes_rr.data.formats.site_columns import (
+    ADULT_PREFIX,
+    JUVENILE_PREFIX,
+    binary_sites,
+    doubts_of_prefixed,
+    prefixed_sites,
+)
+from bayes_rr.data.formats.unused_flags import (
+    marks_barge_release,
+    transport_flags,
+    uncoded_fates,
+    unused_ages,
+    unused_transport,
+)
 from bayes_rr.data.histories import Histories
-from bayes_rr.data.tables.cells import is_missing, parse_flags
+from bayes_rr.data.roles import Role, column_roles
+from bayes_rr.data.tables.cells import parse_flags
 from bayes_rr.data.tables.sheets import Source
 from bayes_rr.data.tables.table import Table, read_table
 from bayes_rr.errors import InputError, loose_names, name_map, require_choice
 
 type Sites = Sequence[str] | Mapping[str, str]
 
-JUVENILE_PREFIX = re.compile(r"juv(?:enile)?[._ ](?=\w)", re.I)
-ADULT_PREFIX = re.compile(r"adu(?:lt)?[._ ](?!year$|yr$|age$)(?=\w)", re.I)
 _ROLES = (
-    COUNT_NAMES,
     TAG_NAMES,
     ("year", "migration_year", "release_year"),
     ("return_year", "adu_year", "adult_year"),
@@ -46,19 +60,25 @@ def read_wide(
     chosen = _site_map("sites", sites)
     juvenile, adult = _site_map("juvenile_sites", juvenile_sites), _site_map("adult_sites", adult_sites)
     expect = [*columns.values(), *chosen.values(), *juvenile.values(), *adult.values()]
-    table = read_table(source, expect=[*expect, *(name for role in _ROLES for name in role)]).renamed(columns)
+    known = [*COUNT_NAMES, *(name for role in _ROLES for name in role)]
+    table = read_table(source, expect=[*expect, *known]).renamed(columns)
     for role in _ROLES:
-        table = use_synonym(table, role)
+        table = table.with_synonym(role)
     if not chosen:
-        juvenile, adult = _prefixed(table, juvenile, JUVENILE_PREFIX), _prefixed(table, adult, ADULT_PREFIX)
+        table, juvenile = _prefixed(table, juvenile, JUVENILE_PREFIX, "juvenile_sites", columns)
+        table, adult = _prefixed(table, adult, ADULT_PREFIX, "adult_sites", columns)
     if (juvenile or adult or transport_site or barge_release) and (chosen or release or not (juvenile and adult)):
         raise InputError(
             "A wide table takes either `sites` and `release`, for CJS, or both `juvenile_sites` and `adult_sites` "
             "with `transport_site` and `barge_release`, for the life cycle."
         )
+    spent = [table.find(name) or name for sites in (chosen, juvenile, adult) for name in sites.values()]
+    spent += [role[0] for role in _ROLES]
+    table = with_count(table, columns, spent)
+    free = [name for name in table.frame if name not in (*columns, *spent, "count")]
     if juvenile:
-        return _life_cycle(table, juvenile, adult, transport_site, barge_release)
-    return _cjs(table, chosen, loose_names("release", release))
+        return _life_cycle(table, juvenile, adult, transport_site, barge_release, free)
+    return _cjs(table, chosen, loose_names("release", release), free)
 
 
 def _site_map(option: str, given: Sites | None) -> dict[str, str]:
@@ -67,10 +87,14 @@ def _site_map(option: str, given: Sites | None) -> dict[str, str]:
     )
 
 
-def _prefixed(table: Table, sites: dict[str, str], prefix: re.Pattern[str]) -> dict[str, str]:
-    """Site to column, where the column of LGR may be called `juv.LGR`."""
-    found = {name[start.end() :].upper(): name for name in table.frame if (start := prefix.match(name))}
-    return {site: found.get(column.upper(), column) for site, column in sites.items()} if sites else found
+def _prefixed(
+    table: Table, sites: dict[str, str], prefix: re.Pattern[str], option: str, stated: Collection[str]
+) -> tuple[Table, dict[str, str]]:
+    """Site to column, where the column of LGR may be called `juv.LGR`; and the table, with any caution."""
+    found = prefixed_sites(table, prefix, () if sites else stated)
+    if sites:
+        return table, {site: found.get(column.upper(), column) for site, column in sites.items()}
+    return replace(table, notes=(*table.notes, *doubts_of_prefixed(table, found, option))), found
 
 
 def _flags(table: Table, columns: Sequence[str], faults: list[str]) -> np.ndarray:
@@ -92,11 +116,12 @@ def _ledger(table: Table, faults: list[str]) -> Ledger:
     return Ledger(table.counts("count", faults).to_numpy() if counted else np.ones(len(table.frame), dtype=np.int64))
 
 
-def _cjs(table: Table, sites: dict[str, str], release: list[str]) -> Histories:
-    notes = []
+def _cjs(table: Table, sites: dict[str, str], release: list[str], free: list[str]) -> Histories:
+    """`free` are the columns that have no role as yet."""
+    notes: list[str] = []
     if not sites:
-        sites = _binary_columns(table)
-        notes.append(f"Took these columns of 0 and 1 as the sites, in this order: {', '.join(sites)}.")
+        found, notes = binary_sites(table, free)
+        sites = {name: name for name in found}
     columns = _site_columns(table, list(sites.values()))
     faults: list[str] = []
     ledger, seen = _ledger(table, faults), _flags(table, columns, faults)
@@ -111,18 +136,9 @@ def _cjs(table: Table, sites: dict[str, str], release: list[str]) -> Histories:
             "columns do not include the release. Add one with release = 'release'."
         )
     frame = with_covariates(table, coding.digit_histories(seen), ledger.counts, (*columns, "first"))
-    notes += ledger.notes()
-    return Histories(frame, table.origins, (*table.notes, *notes), {"sites": [*release[:1], *sites]})
-
-
-def _binary_columns(table: Table) -> dict[str, str]:
-    # One bad cell must not turn a site into a covariate.
-    roles = [role[0] for role in _ROLES]
-    mostly_binary = [name for name, cells in table.frame.items() if parse_flags(cells).notna().mean() > 0.5]
-    sites = {name: name for name in mostly_binary if name not in roles}
-    if not sites:
-        raise InputError(f"{table.name} has no columns of 0 and 1. Name the sites' columns in `sites`.")
-    return sites
+    notes += [*ledger.notes(), *uncoded_fates(table, [name for name in free if name in frame], frame["history"])]
+    roles = column_roles(table, list(frame), dict.fromkeys(columns, Role.SITE) | {"first": Role.FIRST})
+    return Histories(frame, table.origins, (*table.notes, *notes), {"sites": [*release[:1], *sites]}, roles=roles)
 
 
 def _start_at_first(table: Table, seen: np.ndarray, ledger: Ledger, faults: list[str]) -> None:
@@ -138,7 +154,12 @@ def _start_at_first(table: Table, seen: np.ndarray, ledger: Ledger, faults: list
 
 
 def _life_cycle(
-    table: Table, juvenile: dict[str, str], adult: dict[str, str], transport_site: str | None, barge_release: str | None
+    table: Table,
+    juvenile: dict[str, str],
+    adult: dict[str, str],
+    transport_site: str | None,
+    barge_release: str | None,
+    free: list[str],
 ) -> Histories:
     if faults_of_order := [*order_faults(list(juvenile), "juvenile"), *order_faults(list(adult), "adult")]:
         raise InputError(f"{table.name}: give `juvenile_sites` and `adult_sites` in the right order.", faults_of_order)
@@ -149,16 +170,22 @@ def _life_cycle(
     seen, ages = read_ages(table, columns[len(juvenile) :], ledger, faults)
     loaded_at = _transport_sites(table, list(juvenile), codes, transport_site, faults)
     table.refuse(faults)
+    doubts = [] if "transport" in table.frame else unused_transport(table, free, codes, ledger.counts)
+    if "return_year" not in table.frame and ages.max() == 1:
+        doubts += unused_ages(table, free, ages > 0)
     below_barge = _code_transport(codes, loaded_at, list(juvenile), barge_release, ledger)
     ages = coding.age_classes(ages, seen, ledger)
     histories = coding.life_cycle_histories(codes, seen, ages)
     frame = with_covariates(table, histories, ledger.counts, (*columns, "return_year", "transport"))
     design = coding.life_cycle_design(list(juvenile), list(adult), histories, below_barge)
-    notes = [*table.notes, *ledger.notes()]
+    notes = [*table.notes, *ledger.notes(), *doubts]
+    notes += [] if doubts else uncoded_fates(table, free, histories)
+    roles = dict.fromkeys(columns, Role.ADULT_SITE) | dict.fromkeys(columns[: len(juvenile)], Role.JUVENILE_SITE)
+    roles |= {"year": Role.YEAR, "return_year": Role.RETURN_YEAR, "transport": Role.TRANSPORT}
     if codes[:, 0].all():
         design["released_at_first_site"] = True
         notes.append(f"Every fish was seen at {next(iter(juvenile))}, which is therefore taken as the release.")
-    return Histories(frame, table.origins, tuple(notes), design)
+    return Histories(frame, table.origins, tuple(notes), design, roles=column_roles(table, list(frame), roles))
 
 
 def _ages_from_years(
@@ -202,13 +229,13 @@ def _transport_sites(
     if site is None and "transport" not in table.frame:
         return np.full(len(codes), -1)
     cells = table.frame[table.require("transport")[0]]
-    flags = parse_flags(cells).mask(is_missing(cells), 0)
+    flags = transport_flags(cells)
     named = cells.str.upper().map({name.upper(): number for number, name in enumerate(sites)})
     faults += table.faults(flags.isna() & named.isna(), "transport", "is not 0, 1 or a juvenile site")
     flagged = ((flags == 1) & named.isna()).to_numpy()
     if site is not None:
         require_choice("transport_site", site, sites)
-    elif flagged.any() and not (faults or _marks_barge_release(codes[flagged])):
+    elif flagged.any() and not (faults or marks_barge_release(codes[flagged])):
         raise InputError(
             f"{table.name} flags transported fish but does not say where they were loaded. "
             f"Give transport_site, one of {', '.join(sites)}."
@@ -216,17 +243,12 @@ def _transport_sites(
     return np.where(flagged, sites.index(site) if site else 0, named.fillna(-1)).astype(int)
 
 
-def _marks_barge_release(codes: np.ndarray) -> bool:
-    """Whether these fish all start at the second site, as if the barge's release were their first occasion."""
-    return codes.shape[1] > 1 and bool((codes[:, 0] == 0).all() and (codes[:, 1] == 1).all())
-
-
 def _code_transport(
     codes: np.ndarray, loaded_at: np.ndarray, sites: list[str], barge_release: str | None, ledger: Ledger
 ) -> list[bool]:
     """Recode transported fish in place, and say which sites lie below the barges' release."""
     transported, below_barge = loaded_at >= 0, list(map(is_estuary, sites))
-    if barge_release is None and transported.any() and _marks_barge_release(codes[transported]):
+    if barge_release is None and transported.any() and marks_barge_release(codes[transported]):
         barge_release = sites[1]
     if barge_release is not None:
         require_choice("barge_release", barge_release, sites)

@@ -1,6 +1,7 @@
 """Rows of text cells from delimited text, Excel, Parquet or a DataFrame, before any header is looked for."""
 
 import csv
+import io
 import re
 import warnings
 from collections import Counter
@@ -12,8 +13,9 @@ from typing import Any
 
 import pandas as pd
 
+from bayes_rr.data.tables.archives import MAX_FILE_BYTES, ZIP, byte_blocks, first_bytes
 from bayes_rr.data.tables.frames import as_pandas, cell_text, is_categorical, with_index_as_columns
-from bayes_rr.data.tables.text import MAX_FILE_BYTES, TextFile, first_bytes, open_text
+from bayes_rr.data.tables.text import TextFile, open_text
 from bayes_rr.errors import InputError
 from bayes_rr.files import PathLike
 
@@ -73,7 +75,7 @@ def open_sheet(source: Source, expect: Iterable[str] = ()) -> Sheet:
     path = Path(source).expanduser()
     if head.startswith(b"PAR1"):
         return _frame_sheet(_read_parquet(path), path.name, "Parquet")
-    if head.startswith(b"PK\x03\x04"):
+    if head.startswith(ZIP):
         return _excel_sheet(path, keys)
     file = open_text(path)
     lines = list(islice(file.lines(), TOP_ROWS))
@@ -144,9 +146,20 @@ def _frame_sheet(frame: pd.DataFrame, name: str, encoding: str) -> Sheet:
     return Sheet(name, encoding, _top(_frame_rows(frame.head(TOP_ROWS))), frame)
 
 
+def _in_memory(path: Path, limit: int) -> io.BytesIO:
+    """For the formats that are read from their end, which a compressed file cannot jump to."""
+    stream = io.BytesIO()
+    stream.writelines(byte_blocks(path, limit))
+    stream.seek(0)
+    return stream
+
+
 def _read_parquet(path: Path) -> pd.DataFrame:
+    import pyarrow.parquet
+
+    stream = _in_memory(path, MAX_FILE_BYTES)
     try:
-        return pd.read_parquet(path)
+        return as_pandas(pyarrow.parquet.read_table(stream))
     except Exception as error:  # a damaged file raises errors of many kinds
         raise InputError(f"{path} is not a readable Parquet file ({error}). Export it again.") from error
 
@@ -175,8 +188,9 @@ def _read_workbook(path: Path) -> dict[str, list[Row]]:
 
     import openpyxl
 
+    stream = _in_memory(path, MAX_FILE_BYTES // 4)
     try:
-        with path.open("rb") as stream, warnings.catch_warnings():
+        with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
             if sum(part.file_size for part in zipfile.ZipFile(stream).infolist()) > MAX_FILE_BYTES // 4:
                 raise ValueError("it unpacks to over 1 GB")
@@ -187,5 +201,5 @@ def _read_workbook(path: Path) -> dict[str, list[Row]]:
             return sheets
     except Exception as error:  # a damaged file raises errors of many kinds
         raise InputError(
-            f"{path} is not a readable .xlsx workbook ({error}). Save it as CSV; if it is a zip archive, unpack it."
+            f"{path} is not a readable .xlsx workbook ({error}). Save it as CSV, or unpack it if it is an archive."
         ) from error

@@ -1,7 +1,7 @@
 """Tables as people save them: the header below a title, notes below the data, blank rows, padded cells."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -62,6 +62,19 @@ class Table:
         headers = {new: self.header(old) for old, new in names.items()}
         categories = frozenset(new for old, new in names.items() if old in self.categories)
         return replace(self, frame=self.frame.rename(columns=names), categories=categories, headers=headers)
+
+    def with_synonym(self, names: Sequence[str]) -> "Table":
+        """Give the first of `names` to a column that has another of them."""
+        found = [name for name in names if name in self.frame]
+        if not found or found[0] == names[0]:
+            return self
+        if len(found) > 1:
+            raise InputError(
+                f"{self.name}: either of '{found[0]}' and '{found[1]}' could be the {names[0]} column. "
+                f"Say which, as in columns = {{{names[0]} = '{found[0]}'}}."
+            )
+        note = f"{self.name}: took the column '{found[0]}' as `{names[0]}`."
+        return replace(self.renamed({names[0]: found[0]}), notes=(*self.notes, note))
 
     def with_numbers(self, skip: Collection[str] = ()) -> pd.DataFrame:
         """`frame` with numeric-looking columns as numbers and empty cells as missing, except the columns in `skip`."""

@@ -2,21 +2,18 @@
 
 import codecs
 import io
-import os
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from bayes_rr.data.tables.archives import MAX_FILE_BYTES, ZIP, byte_blocks, first_bytes
 from bayes_rr.errors import InputError
 from bayes_rr.files import PathLike
-from bayes_rr.inputs import note_input
 
-MAX_FILE_BYTES = 4 * 2**30  # tables are streamed
 MAX_TEXT_BYTES = 256 * 2**20  # what is held whole
 
 _BLOCK = 2**22
-_HEAD = 2**16
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -25,8 +22,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or workbook. Unpack it, or save it as text",
-    b"\x1f\x8b": "gzip-compressed. Unpack it first",
+    ZIP: "a workbook, or an archive inside an archive. Unpack it, or save it as text",
+    b"\x1f\x8b": "compressed twice. Unpack it first",
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected Office file. Save it as .xlsx or CSV",
     b"%PDF": "a PDF. Export the data as CSV",
 }
@@ -59,6 +56,7 @@ class TextFile:
     path: Path
     encoding: str
     stray_bytes: bool
+    limit: int
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -73,7 +71,7 @@ class TextFile:
         encoding, errors = ("utf-8", "bayes_rr.cp1252") if self.encoding == "cp1252" else (self.encoding, "strict")
         decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), translate=True)
         try:
-            for block in _byte_blocks(self.path):
+            for block in byte_blocks(self.path, self.limit, _BLOCK):
                 text = decoder.decode(block.replace(b"\r\n", b"\n") if self.stray_bytes else block)
                 # Files joined end to end have marks in the middle; DOS programs end a file with Ctrl-Z.
                 text = text.replace("\ufeff", "").replace("\x1a", "")
@@ -114,37 +112,14 @@ def open_text(path: PathLike, limit: int = MAX_FILE_BYTES) -> TextFile:
     for signature, what in _NOT_TEXT.items():
         if head.startswith(signature):
             raise InputError(f"{file} is {what}.")
+    if head[257:262] == b"ustar":
+        raise InputError(f"{file} is a tar archive. Unpack it, and name the files that you want.")
     encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None) or _unmarked_utf16(head)
     if encoding is None:
         if len(head.translate(None, _CONTROL_CODES)) < 0.98 * len(head):
             raise InputError(f"{file} is not a text file. Save the data as CSV, .xlsx or Parquet.")
-        encoding = "utf-8" if _is_utf8(file) else "cp1252"
-    return TextFile(file, encoding, stray_bytes=encoding.startswith("utf-16") and b"\r\0\r\n" in head)
-
-
-def first_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
-    """The start of a file that exists, can be read and is within the size limit."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"Expected the path of a file; got {type(path).__name__}.")
-    try:
-        file = Path(path).expanduser()
-        if not file.exists():
-            raise InputError(f"There is no file {file}. Check the name and the folder.")
-        if not file.is_file():
-            raise InputError(f"{file} is {'a folder' if file.is_dir() else 'not an ordinary file'}. Name a file.")
-        if (size := file.stat().st_size) > limit:
-            raise InputError(f"{file} is {size / 2**20:,.0f} MB; the limit is {limit / 2**20:,.0f} MB. Split it.")
-        note_input(file)
-        with file.open("rb") as stream:
-            return stream.read(_HEAD)
-    except (OSError, RuntimeError) as error:
-        raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}.") from error
-
-
-def _byte_blocks(path: Path) -> Iterator[bytes]:
-    with path.open("rb") as stream:
-        while block := stream.read(_BLOCK):
-            yield block + stream.readline(_BLOCK)  # so that no block ends inside a line ending
+        encoding = "utf-8" if _is_utf8(file, limit) else "cp1252"
+    return TextFile(file, encoding, encoding.startswith("utf-16") and b"\r\0\r\n" in head, limit)
 
 
 def _unmarked_utf16(head: bytes) -> str | None:
@@ -158,10 +133,10 @@ def _unmarked_utf16(head: bytes) -> str | None:
     return None
 
 
-def _is_utf8(path: Path) -> bool:
+def _is_utf8(path: Path, limit: int) -> bool:
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:
-        for block in _byte_blocks(path):
+        for block in byte_blocks(path, limit, _BLOCK):
             decoder.decode(block)
         decoder.decode(b"", final=True)
     except UnicodeDecodeError:

@@ -8,11 +8,12 @@ from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
+from bayes_rr.data.histories import REMOVED_LABEL
 from bayes_rr.errors import InputError, name_list, require_choice, suggest
 
 MAX_SITES = 1_000
 MAX_REACHES = 5_000
-REMOVED = "removed"
+REMOVED = REMOVED_LABEL
 LINES = ("a", "b")
 _MAX_NAME = 60
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bayes_rr.data.tables.cells import one_spelling
+from bayes_rr.data.tables.frames import as_pandas
 from bayes_rr.data.tables.sheets import Sheet, Source, open_sheet
 from bayes_rr.data.tables.table import read_table
 from bayes_rr.errors import InputError
@@ -30,7 +31,7 @@ def read_design(source: Any) -> Read:
     """From a mapping, a list of edges, or a table in a file or DataFrame."""
     if isinstance(source, Mapping):
         return Read(dict(source))
-    if not isinstance(source, str | os.PathLike | pd.DataFrame):
+    if not isinstance(source := as_pandas(source), str | os.PathLike | pd.DataFrame):
         return Read({"edges": source})
     sheet = open_sheet(_with_row_labels(source), _COLUMNS)
     if sheet.has_column("parent") and sheet.has_column("child"):

@@ -35,6 +35,7 @@ def _draft(data: Histories | MArray | None, given: Arguments, options: Arguments
     require_choice("`doubling_back` rule", rule, RULES)
     river, grid = _lay_out(keys)
     reader = Reader(river, grid, options["edition"])
+    source, left_out = grid.released(source) if grid else (source, [])
     prepared = prepare(source, river, reader, rule)
     censoring = _censoring(river, keys, prepared.removal_sites)
     derived = Measures(river, river.forks(keys.get("equal_survival", False)), keys.get("measures"))
@@ -45,7 +46,7 @@ def _draft(data: Histories | MArray | None, given: Arguments, options: Arguments
         prepared.histories,
         arguments=keys,
         settled={**keys, "censoring_sites": censoring},
-        notes=[*notes, *prepared.notes, *derived.notes],
+        notes=[*notes, *left_out, *prepared.notes, *derived.notes],
         usual_releases=river.sources if river.places else river.releases,
         design=Drawn(river, prepared.doubled_back),
     )

@@ -56,9 +56,7 @@ class Reader:
         self._visits |= {visit.label: visit for visit in lines} | {site: Visit(site) for site in design.exits}
 
     def passage(self, history: str, rule: str = "refuse") -> Passage:
-        words = history.split()
-        if words and self._grid and self._grid.is_route(words):
-            words = self._grid.labels("".join(words), self._surveyed)
+        words = self._grid.as_labels(history.split(), self._surveyed) if self._grid else history.split()
         removed = words[-1:] == [REMOVED]
         reads = [self._visit(word) for word in words[: len(words) - removed]]
         if not reads or reads[0].site not in self._design.releases:

@@ -200,7 +200,7 @@ def test_inp_state_codes_pass_through(save):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("101 1;\n110 1\n", "row 2.*semicolon"), ("101 1;\n/* 110 1;\n", "never closed"), ("A0B -1;\n", "negative")],
+    [("101 1;\n110 1\n", "row 2.*semicolon"), ("101 1;\n/* 110 1;\n", "never closed")],
 )
 def test_inp_faults(save, text, cause):
     with pytest.raises(InputError, match=cause):

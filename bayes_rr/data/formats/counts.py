@@ -1,0 +1,137 @@
+"""Which column holds the numbers of fish, and the cautions where that is a guess."""
+
+import re
+from collections.abc import Collection
+from dataclasses import replace
+
+import pandas as pd
+
+from bayes_rr.data.tables.cells import is_missing
+from bayes_rr.data.tables.names import has_word, names_a_code, names_a_measurement, words
+from bayes_rr.data.tables.table import Table
+from bayes_rr.errors import Caution, InputError
+
+COUNT_NAMES = ("count", "n", "freq", "frequency", "counts", "n_fish", "number of fish")
+_FREQUENCY_NAMES = ("freq", "frequency")
+_COUNT_WORD = re.compile(
+    r"n|#|(total|tot|sum|tally|count|cnt|ct|num|number|freq|frequency|frequencies|qty|quantity)s?|"
+    r"(n|no|num|total)?(fish|smolts?|individuals|ind|animals|birds|tags|obs|tagged|released)(count)?"
+)
+_RADIO_KHZ = (140_000, 175_000)
+_FEWEST_FOR_A_RUN = 5
+
+
+def as_covariate_advice(table: Table, name: str) -> str:
+    """Naming a column in `columns` says that it is what it is called."""
+    header = table.header(name)
+    key = header if re.fullmatch(r"[A-Za-z0-9_-]+", header) else f"'{header}'"
+    return f"columns = {{{key} = '{header}'}}"
+
+
+def with_count(table: Table, stated: Collection[str], spent: Collection[str] = ()) -> Table:
+    """The table with its numbers of fish, if any, as `count`. The user `stated` some columns; others are `spent`."""
+    if "count" in stated:
+        return table
+    free = [name for name in table.frame if name not in (*stated, *spent, "history", "tag")]
+    names = ["count"] if "count" in table.frame else [name for name in COUNT_NAMES if name in free]
+    refused = {name: cause for name in names if name != "count" and (cause := _why_not_counts(table, name))}
+    table = table.with_synonym(("count", *(name for name in names if name not in refused and name != "count")))
+    if "count" in table.frame:
+        notes = _doubts_of_count(table)
+    else:
+        notes = [_not_counted(table, name, cause) for name, cause in refused.items()]
+        notes += [
+            _not_counted(table, name, "it looks like a number of fish")
+            for name in free
+            if name not in refused and _like_counts(table, name)
+        ]
+    return replace(table, notes=(*table.notes, *notes))
+
+
+def _not_counted(table: Table, name: str, cause: str) -> Caution:
+    return Caution.that(
+        f"each row of {table.name} was taken as one fish, and the column '{table.header(name)}' as a covariate: "
+        f"{cause}. If it is the count, give columns = {{count = '{table.header(name)}'}}. If not, give "
+        f"{as_covariate_advice(table, name)}."
+    )
+
+
+def _why_not_counts(table: Table, name: str) -> str:
+    values = _rough_numbers(table.frame[name])
+    if values.empty:
+        return ""
+    if name in _FREQUENCY_NAMES and values.max() > 1:
+        in_a_band = _is_narrow(values) and ((values % 1 != 0).any() or values.between(*_RADIO_KHZ).all())
+        if in_a_band or _has_tags(table) or (_is_narrow(values) and not _is_tally(table, name)):
+            return "it looks like a tag's radio frequency"
+    if _is_row_number(values):
+        return "it looks like a row number"
+    if set(values) == {0, 1} and not _is_tally(table, name):
+        return "it holds only 0 and 1"
+    return ""
+
+
+def _doubts_of_count(table: Table) -> list[Caution]:
+    header, values = table.header("count"), _rough_numbers(table.frame["count"])
+    if not (values > 1).any():
+        return []
+    radio_like = (len(values) > 2 and _is_narrow(values)) or (values.min() > 20 and not _is_tally(table, "count"))
+    if _has_tags(table):
+        cause = "each row has a tag of its own"
+    elif header.lower().startswith("freq") and radio_like:
+        cause = "it could be a tag's radio frequency"
+    else:
+        return []
+    return [
+        Caution.that(
+            f"the column '{header}' of {table.name} was taken as numbers of fish, though {cause}. If that is right, "
+            f"give columns = {{count = '{header}'}}. If each row is one fish, give columns = {{other = '{header}'}}."
+        )
+    ]
+
+
+def _like_counts(table: Table, name: str) -> bool:
+    values = _whole_numbers(table, name)
+    if 2 * len(values) <= (~is_missing(table.frame[name])).sum() or not (values > 1).any():
+        return False
+    if _has_tags(table) or names_a_measurement(name) or _is_row_number(values):
+        return False
+    if has_word(name, _COUNT_WORD) and not (names_a_code(name) and words(name)[-1] in ("id", "code", "num", "number")):
+        return True
+    is_year = values.between(1950, 2100).all()
+    return len(values) > 1 and not (is_year or names_a_code(name)) and _is_tally(table, name)
+
+
+def _is_tally(table: Table, name: str) -> bool:
+    """Whether no history stands twice in a group, as it soon would with a row for each fish."""
+    frame = table.frame.drop(columns=name)
+    few = max(2, len(frame) // 2)
+    keys = [column for column in frame if column == "history" or frame[column].nunique() <= few]
+    return bool(keys) and not frame.duplicated(keys).any()
+
+
+def _has_tags(table: Table) -> bool:
+    """Whether `tag` tells fish apart, and is not a kind of tag."""
+    tags = table.frame.get("tag")
+    return tags is not None and tags[tags != ""].nunique() > max(1, 0.9 * len(tags))
+
+
+def _is_narrow(values: pd.Series) -> bool:
+    return bool(values.min() > 25 and values.max() < 1.2 * values.min())
+
+
+def _is_row_number(values: pd.Series) -> bool:
+    return len(values) >= _FEWEST_FOR_A_RUN and bool((values.diff().dropna() == 1).all())
+
+
+def _rough_numbers(cells: pd.Series) -> pd.Series:
+    """Without asking whether 149.320 has a decimal mark or a thousands separator."""
+    return pd.to_numeric(cells.str.replace(",", "."), errors="coerce").dropna().astype(float)
+
+
+def _whole_numbers(table: Table, name: str) -> pd.Series:
+    try:
+        values = table.numbers(name, whole=True).dropna()
+    except InputError:
+        return pd.Series(dtype=float)
+    return values if ((values % 1 == 0) & (values >= 0)).all() else values.iloc[:0]
