@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from bayes_rr.data.histories import Histories, row_place
-from bayes_rr.data.tables.cells import looks_numeric, numbers_where_possible, one_spelling
+from bayes_rr.data.tables.cells import as_labels, looks_numeric, numbers_where_possible, one_spelling
 from bayes_rr.data.tables.frames import as_text, is_categorical
 from bayes_rr.errors import Caution, InputError
 
@@ -26,7 +26,7 @@ def reviewed(data: Histories) -> Histories:
         raise InputError("The data hold no fish: every count is 0.")
     table, notes = data.table.copy(), list(data.notes)
     for name in table.select_dtypes(include=["str", "object"]).columns.difference(["history", "tag"], sort=False):
-        cells = table[name].astype("str")
+        cells = as_labels(table[name].astype("str"))
         table[name] = one_spelling(cells)
         if (respelt := cells.notna() & (cells != table[name])).any():
             first = int(respelt.to_numpy().argmax())

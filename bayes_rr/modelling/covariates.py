@@ -80,6 +80,17 @@ def cautions(given: pd.Series, used: pd.Series, *, transformed: bool) -> Iterato
         yield Caution.that(f"`{name}` was given one slope, but its values ({listed}) look like codes. {settle}")
 
 
+def split_labels(labels: pd.Series) -> Iterator[Caution]:
+    """Groups whose labels may be one label written two ways."""
+    text = as_text(labels.drop_duplicates())
+    alike = text[text.str.upper().duplicated(keep=False)]
+    if pair := spelt_two_ways(text) or sorted(alike, key=str.upper)[:2]:
+        yield Caution.that(
+            f"'{pair[0]}' and '{pair[1]}' were taken as two groups of `{labels.name}`. If they are one, write them "
+            "alike. If they are two, give them names that differ more."
+        )
+
+
 def _like_codes(name: str, values: pd.Series) -> bool:
     """A line through two codes is the same model as two categories."""
     if len(values) < 3 or names_a_measurement(name):

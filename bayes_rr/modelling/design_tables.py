@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayes_rr.data.tables.cells import one_spelling
+from bayes_rr.data.tables.cells import one_spelling, shortest_spelling
 from bayes_rr.data.tables.frames import as_text, is_categorical
 from bayes_rr.errors import InputError, suggest
 from bayes_rr.modelling.covariates import as_covariate
@@ -136,8 +136,7 @@ def _spelt_like(keys: pd.Series, known: pd.Series) -> pd.Series:
     """Keys as the design spells them, where one table has 7 for 007, `wild` for `Wild`, or a date for its midnight."""
 
     def loose(text: pd.Series) -> pd.Series:
-        text = text.str.removesuffix(" 00:00:00").str.replace(r"^0+(?=\d+$)", "", regex=True)
-        return text.str.replace(r"^(\d+\.\d*?)0*$", r"\1", regex=True).str.removesuffix(".").str.upper()
+        return shortest_spelling(text.str.removesuffix(" 00:00:00")).str.upper()
 
     text, names = as_text(keys), as_text(known.drop_duplicates())
     free = names[~names.isin(text)]

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayes_rr.data.histories import Histories, MArray, row_place
 from bayes_rr.errors import Caution, InputError
-from bayes_rr.modelling.covariates import as_covariate, cautions
+from bayes_rr.modelling.covariates import as_covariate, cautions, split_labels
 from bayes_rr.modelling.design_tables import MissingCovariateError
 from bayes_rr.modelling.formulation import Formulation, parse_formulas
 from bayes_rr.modelling.observations import Strata, stratify
@@ -60,10 +60,12 @@ def stratify_data(
 
 
 def covariate_cautions(problem: Formulation, data: Histories, declared: Sequence[str]) -> list[Caution]:
-    """Where it was a guess whether a formula's column holds amounts or categories."""
-    found: list[Caution] = []
+    """Where it was a guess whether a formula's column holds amounts or categories, or two labels are two groups."""
+    if problem.edition == 1:
+        return []
+    found = [each for column in problem.strata.labels for each in split_labels(data.table[column])]
     of_design = {column for parameter in problem.structure.parameters for column in parameter.design}
-    for design in problem.design_tables.values() if problem.edition > 1 else ():
+    for design in problem.design_tables.values():
         formula = design.formula
         settled = {*problem.strata.by, *formula.as_categories, *declared, *of_design}
         for column in formula.columns:

@@ -22,7 +22,7 @@ BARGED = pd.DataFrame(
 AS_WIDE = {"format": "wide", "release": "Trap"}
 
 
-@pytest.mark.parametrize("name", ["total", "No. of fish", "NumSmolts", "Anzahl", "x"])
+@pytest.mark.parametrize("name", ["total", "No. of fish", "NumSmolts", "number", "Anzahl", "x"])
 @pytest.mark.parametrize(("table", "options"), [(TALLY, {}), (DAMS, AS_WIDE), (BARGED, {})])
 def test_a_count_under_another_name_is_named_with_the_option_that_settles_it(name, table, options):
     renamed = table.rename(columns={"count": name, "n": name})
@@ -96,6 +96,12 @@ def test_a_doubtful_site_column_is_named(name, values):
     with pytest.warns(rr.BayesRRWarning, match=f"'{name}'.*`sites`"):
         rr.read_histories(table, **AS_WIDE)
     assert rr.read_histories(table, sites=["LGR", "MCN"], **AS_WIDE).roles[name] == "covariate or group"
+
+
+def test_an_occasion_of_release_under_another_name_is_named():
+    table = pd.DataFrame({"A": [1, 1, 0, 0, 1], "B": [0, 1, 1, 1, 1], "C": 1, "f": [1, 1, 2, 2, 2], "count": 3})
+    with pytest.warns(rr.BayesRRWarning, match="first = 'f'"):
+        rr.read_histories(table, format="wide")
 
 
 def test_site_columns_in_alphabetical_order_are_doubted():

@@ -116,11 +116,18 @@ def test_categorical_years_still_give_ages_their_calendar():
     assert rr.LifeCycle(data.astype({"brood_yr": "category"}), **options).notes == rr.LifeCycle(data, **options).notes
 
 
-@pytest.mark.parametrize("lots", [("1.1", "1.10"), ("01", "1"), ("1E2", "100"), ("+", "-")])
+@pytest.mark.parametrize("lots", [("1.1", "1.10"), ("01", "1"), ("1", "1.0"), ("1E2", "100"), ("+", "-")])
 def test_labels_that_differ_as_text_stay_apart(lots):
     data = pd.concat([fish(0.8, lot=lots[0]), fish(0.3, lot=lots[1])])
     found = cjs(data, "lot", by="lot", pooling="complete").mle().summary("S[A]").dropna(subset="lot")
     assert dict(zip(found["lot"], found["estimate"], strict=True)) == pytest.approx({lots[0]: 0.8, lots[1]: 0.3})
+
+
+def test_labels_that_may_be_one_are_reported_within_and_across_files():
+    for name, labels in [("lot", ("1.1", "1.10")), ("pen", ("007", 7)), ("sex", "Mm")]:
+        data = rr.read_histories([fish(0.8, **{name: label}) for label in labels])
+        assert f"two groups of `{name}`" in cautions(rr.CJS(data, by=name))
+    assert rr.read_histories(pd.concat([fish(0.8, year="2001"), fish(0.8, year="2001.0")])).table["year"].nunique() == 1
 
 
 @pytest.mark.parametrize("marker", ["N/A", "null", "#N/A", "?", "-"])

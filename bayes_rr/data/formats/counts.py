@@ -14,11 +14,12 @@ from bayes_rr.errors import Caution, InputError
 COUNT_NAMES = ("count", "n", "freq", "frequency", "counts", "n_fish", "number of fish")
 _FREQUENCY_NAMES = ("freq", "frequency")
 _COUNT_WORD = re.compile(
-    r"n|#|(total|tot|sum|tally|count|cnt|ct|num|number|freq|frequency|frequencies|qty|quantity)s?|"
+    r"n|no|#|(total|tot|sum|tally|count|cnt|ct|num|number|freq|frequency|frequencies|qty|quantity)s?|"
     r"(n|no|num|total)?(fish|smolts?|individuals|ind|animals|birds|tags|obs|tagged|released)(count)?"
 )
 _RADIO_KHZ = (140_000, 175_000)
 _FEWEST_FOR_A_RUN = 5
+_MOST_GUESSES = 5
 
 
 def as_covariate_advice(table: Table, name: str) -> str:
@@ -40,18 +41,15 @@ def with_count(table: Table, stated: Collection[str], spent: Collection[str] = (
         notes = _doubts_of_count(table)
     else:
         notes = [_not_counted(table, name, cause) for name, cause in refused.items()]
-        notes += [
-            _not_counted(table, name, "it looks like a number of fish")
-            for name in free
-            if name not in refused and _like_counts(table, name)
-        ]
+        likely = _likely_count(table, [name for name in free if name not in refused])
+        notes += [_not_counted(table, name, "it looks like a number of fish") for name in likely]
     return replace(table, notes=(*table.notes, *notes))
 
 
 def _not_counted(table: Table, name: str, cause: str) -> Caution:
     return Caution.that(
         f"each row of {table.name} was taken as one fish, and the column '{table.header(name)}' as a covariate: "
-        f"{cause}. If it is the count, give columns = {{count = '{table.header(name)}'}}. If not, give "
+        f"{cause}. If it is the count, read the file with columns = {{count = '{table.header(name)}'}}. If not, give "
         f"{as_covariate_advice(table, name)}."
     )
 
@@ -90,16 +88,19 @@ def _doubts_of_count(table: Table) -> list[Caution]:
     ]
 
 
-def _like_counts(table: Table, name: str) -> bool:
-    values = _whole_numbers(table, name)
-    if 2 * len(values) <= (~is_missing(table.frame[name])).sum() or not (values > 1).any():
-        return False
-    if _has_tags(table) or names_a_measurement(name) or _is_row_number(values):
-        return False
-    if has_word(name, _COUNT_WORD) and not (names_a_code(name) and words(name)[-1] in ("id", "code", "num", "number")):
-        return True
-    is_year = values.between(1950, 2100).all()
-    return len(values) > 1 and not (is_year or names_a_code(name)) and _is_tally(table, name)
+def _likely_count(table: Table, free: list[str]) -> list[str]:
+    """Columns of whole numbers that are named like counts; or else those that the rows seem to be a tally of."""
+    if _has_tags(table):
+        return []
+    whole = {name: _whole_numbers(table, name) for name in free if not names_a_measurement(name)}
+    names = [name for name, values in whole.items() if (values > 1).any() and not _is_row_number(values)]
+    # `lot_number` is a code, but `number` and `total_number` count.
+    codes = [name for name in names if names_a_code(name) and not all(map(_COUNT_WORD.fullmatch, words(name)))]
+    names = [name for name in names if name not in codes or words(name)[0] in ("n", "no", "num", "number", "total")]
+    if named := [name for name in names if has_word(name, _COUNT_WORD)]:
+        return named
+    names = [name for name in names if len(whole[name]) > 1 and not whole[name].between(1950, 2100).all()]
+    return [name for name in names[:_MOST_GUESSES] if _is_tally(table, name)]
 
 
 def _is_tally(table: Table, name: str) -> bool:
@@ -134,4 +135,5 @@ def _whole_numbers(table: Table, name: str) -> pd.Series:
         values = table.numbers(name, whole=True).dropna()
     except InputError:
         return pd.Series(dtype=float)
-    return values if ((values % 1 == 0) & (values >= 0)).all() else values.iloc[:0]
+    most = 2 * len(values) > (~is_missing(table.frame[name])).sum()
+    return values if most and ((values % 1 == 0) & (values >= 0)).all() else values.iloc[:0]

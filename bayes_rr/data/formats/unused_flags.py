@@ -80,6 +80,23 @@ def unused_ages(table: Table, free: Collection[str], returned: np.ndarray) -> li
     return found
 
 
+def unused_first(table: Table, free: Collection[str], seen: np.ndarray) -> list[Caution]:
+    """A column that is mostly the occasion of each fish's first 1, and would change the rest if it were `first`."""
+    first_seen, found = seen.argmax(axis=1) + 1, []
+    for name in free:
+        values = pd.to_numeric(table.frame[name], errors="coerce")
+        is_occasion = values.isin(range(1, seen.shape[1] + 1)).all() and values.nunique() > 1
+        if is_occasion and 0.7 < (values == first_seen).mean() < 1 and (values == first_seen)[values > 1].any():
+            found.append(
+                Caution.that(
+                    f"each fish of {table.name} was taken as released at its first 1, but the column "
+                    f"'{table.header(name)}' seems to say where. If it does, give columns = {{first = "
+                    f"'{table.header(name)}'}}. If not, give {as_covariate_advice(table, name)}."
+                )
+            )
+    return found
+
+
 def marks_barge_release(codes: np.ndarray) -> bool:
     """Whether these fish all start at the second site, as if the barge's release were their first occasion."""
     return codes.shape[1] > 1 and bool((codes[:, 0] == 0).all() and (codes[:, 1] == 1).all())

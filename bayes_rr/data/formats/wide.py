@@ -24,6 +24,7 @@ from bayes_rr.data.formats.unused_flags import (
     transport_flags,
     uncoded_fates,
     unused_ages,
+    unused_first,
     unused_transport,
 )
 from bayes_rr.data.histories import Histories
@@ -129,6 +130,8 @@ def _cjs(table: Table, sites: dict[str, str], release: list[str], free: list[str
         seen = np.hstack([np.ones((len(seen), 1), dtype=np.uint8), seen])
     if "first" in table.frame:
         _start_at_first(table, seen, ledger, faults)
+    else:
+        notes += unused_first(table, [name for name in free if name not in columns], seen)
     table.refuse(faults)
     if (unreleased := ~seen.any(axis=1) & (ledger.counts > 0)).any():
         raise InputError(

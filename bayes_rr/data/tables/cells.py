@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayes_rr.data.tables.names import names_a_code
 from bayes_rr.errors import InputError
 
 MISSING = (
@@ -13,6 +14,7 @@ _PLAIN = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _POINT = rf"{_PLAIN}|[+-]?[1-9]\d{{0,2}}(?:,\d{{3}})+(?:\.\d*)?"
 _COMMA = r"[+-]?(?:\d+,?\d*|,\d+)(?:[eE][+-]?\d+)?|[+-]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"
 _SPACED = r"[+-]?[1-9]\d{0,2}(?:[ \x{00a0}\x{202f}'\x{2019}]\d{3})+(?:[.,]\d*)?"
+_PADDED_DECIMAL = r"\d+[.,]\d*[1-9]0+"
 _FLAGS = {"1": 1, "true": 1, "t": 1, "yes": 1, "y": 1, "0": 0, "false": 0, "f": 0, "no": 0, "n": 0}
 
 
@@ -52,11 +54,18 @@ def numbers_where_possible(
     labels = as_labels(cells)
     given = labels.dropna().drop_duplicates()
     is_number = looks_numeric(given)
-    if is_number.any() and is_number.all() and not (is_code(given).any() or spelt_two_ways(given)):
+    if is_number.any() and is_number.all() and not _spoilt_as_numbers(given):
         numbers = parse_numbers(cells, place, delimiter=delimiter)
         if numbers.count() == labels.count():
             labels = numbers.astype("int64") if ((numbers % 1 == 0) & (numbers.abs() < 2**53)).all() else numbers
     return labels.astype("category") if categorical and is_number.any() else labels
+
+
+def _spoilt_as_numbers(distinct: pd.Series) -> bool:
+    """2001 beside 2001.0 comes of joining two exports, but in a column such as `lot` each spelling may be a label."""
+    if names_a_code(str(distinct.name)) and (distinct.str.fullmatch(_PADDED_DECIMAL).any() or spelt_two_ways(distinct)):
+        return True
+    return bool(is_code(distinct).any() or spelt_two_ways(distinct[distinct.str.fullmatch(r"\d+[.,]\d*[1-9]0*")]))
 
 
 def as_labels(cells: pd.Series) -> pd.Series:
@@ -74,11 +83,17 @@ def is_code(cells: pd.Series) -> pd.Series:
 
 
 def spelt_two_ways(cells: pd.Series) -> list[str]:
-    """Two cells such as 1.1 and 1.10, which are one number but may be two labels; or none."""
-    decimals = cells[cells.str.fullmatch(r"\d+[.,]\d*[1-9]0*", na=False)].drop_duplicates()
-    shortest = decimals.str.rstrip("0")
+    """Two cells such as 1.1 and 1.10, or 7 and 007, which are one number but may be two labels; or none."""
+    numbers = cells[cells.str.fullmatch(r"\d+(?:[.,]\d+)?", na=False)].drop_duplicates()
+    shortest = shortest_spelling(numbers)
     repeated = shortest[shortest.duplicated()]
-    return sorted(decimals[shortest == repeated.iloc[0]])[:2] if len(repeated) else []
+    return sorted(numbers[(shortest == repeated.iloc[0]).to_numpy()])[:2] if len(repeated) else []
+
+
+def shortest_spelling(cells: pd.Series) -> pd.Series:
+    """Numbers without their leading and trailing zeros, and other text as it is."""
+    trimmed = cells.str.replace(r"^0*(\d+)(?:[.,]0+)?$", r"\1", regex=True)
+    return trimmed.str.replace(r"^0*(\d+)[.,](\d*[1-9])0*$", r"\1.\2", regex=True)
 
 
 def one_spelling(cells: pd.Series) -> pd.Series:

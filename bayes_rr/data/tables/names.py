@@ -8,9 +8,9 @@ _MEASUREMENT = re.compile(
     r"percent|pct|rate|dose|density|burden|bypass(es)?|dams"
 )
 _CODE = re.compile(
-    r"id|code|no|nr|lot|batch|group|grp|hatchery|raceway|pond|pen|tank|tagger|surgeon|crew|site|station|location|trap|"
+    r"id|code|no|nr|num|number|lot|batch|group|grp|hatchery|raceway|pond|pen|tank|tagger|surgeon|crew|site|station|location|trap|"
     r"reach|basin|river|stream|tributary|stock|strain|population|pop|family|species|run|rear|origin|sex|type|class|"
-    r"category|treatment|trt|release|cohort|route|channel|region|zone|area|serial|replicate|rep|block|srrt|sprrt|huc\d*"
+    r"category|treatment|trt|release|cohort|route|channel|region|zone|serial|replicate|rep|block|srrt|sprrt|huc"
 )
 
 
@@ -25,8 +25,14 @@ def has_word(name: str, pattern: re.Pattern[str]) -> bool:
 
 def names_a_measurement(name: str) -> bool:
     """`release_day` does, but `length_class` does not."""
-    return has_word(name, _MEASUREMENT) and not _CODE.fullmatch(words(name)[-1])
+    return has_word(name, _MEASUREMENT) and not names_a_code(name)
 
 
 def names_a_code(name: str) -> bool:
-    return has_word(name, _CODE) and not names_a_measurement(name)
+    """`release_site` does, but `river_level` and `week_number` do not."""
+    is_code = any(map(_CODE.fullmatch, [*words(name)[-1:], "".join(words(name))]))
+    return is_code and not (_is_numbered(name) and has_word(name, _MEASUREMENT))
+
+
+def _is_numbered(name: str) -> bool:
+    return words(name)[-1] in ("no", "nr", "num", "number")
