@@ -67,7 +67,7 @@ def design_table(
             if edition > 1 and is_categorical(table[column]):
                 categories.append(column)
             elif edition > 1 and column not in formula.as_categories:
-                table[column] = _typed(table[column], column in formula.as_numbers)
+                table[column] = _typed(table, column, covariates, column in formula.as_numbers)
     looked_up = {column: cells.rename(column) for column, cells in looked_up.items()}
 
     unknown = table[list(formula.columns)].isna().any(axis=1).to_numpy()
@@ -82,12 +82,17 @@ def design_table(
     return DesignTable(formula, keys, table, fitted, unknown, matrix, looked_up)
 
 
-def _typed(cells: pd.Series, transformed: bool) -> pd.Series:
+def _typed(table: pd.DataFrame, column: str, covariates: Sequence[pd.DataFrame], transformed: bool) -> pd.Series:
     """Only the rows of `covariates` that the design matches have a say in what a column is."""
-    if holds_numbers(cells):
+    if holds_numbers(cells := table[column]):
         return cells
-    cells = one_spelling(cells) if cells.dtype == "str" else cells
-    return as_covariate(cells, lambda row: "in `covariates`", transformed=transformed)
+    shared = {name.lower() for source in covariates for name in source}
+    keys = [name for name in table if name != column and name.lower() in shared]
+
+    def place(row: int) -> str:
+        return ", ".join(["`covariates`", *(f"{name} {table[name].iloc[row]}" for name in keys)])
+
+    return as_covariate(one_spelling(cells) if cells.dtype == "str" else cells, place, transformed=transformed)
 
 
 def _lack(formula: Formula, table: pd.DataFrame, position: int, name: str, row: Mapping[str, object]) -> str:
