@@ -12,8 +12,10 @@ import pandas as pd
 from bayes_rr.analysis.parameter_changes import Changes
 from bayes_rr.analysis.simulation import release_sizes, simulate, values_at
 from bayes_rr.errors import InputError, require_choice, require_level, require_table, require_whole_number, resolve_seed
+from bayes_rr.inference.footprints import require_room_for_draws
 from bayes_rr.inference.posterior import Chains, Posterior, Settings
 from bayes_rr.inference.sampling.compiled import sample_compiled
+from bayes_rr.memory import FLOAT, require_memory
 from bayes_rr.modelling.problem import Problem
 from bayes_rr.modelling.specification import select
 from bayes_rr.modelling.study import Study
@@ -26,6 +28,7 @@ type Truths = dict[str, np.ndarray]  # each parameter, with axes (replicate, gro
 
 _DRAWS, _TUNE, _CHAINS, _TARGET_ACCEPT = 500, 400, 2, 0.9
 _MOST_REPLICATES = 100_000
+_BYTES_PER_DESIGN = 10_000
 
 
 class Trial(NamedTuple):
@@ -76,6 +79,10 @@ def plan(
     for size in sizes:
         release_sizes(study, size)
     grid = {key: _listed("vary", given) for key, given in require_table("vary", vary, '{"p": [0.2, 0.4]}').items()}
+    n_settings = math.prod(map(len, grid.values()))
+    numbers = replicates * (n_settings * len(truths) * prior.quantities.n_groups + 15 * len(columns))
+    work = f"A plan of {n_settings * len(sizes):,} designs with {replicates:,} replicates each"
+    require_memory(FLOAT * numbers + _BYTES_PER_DESIGN * n_settings * len(sizes), work, "Vary less at once")
     settings = [dict(zip(grid, combination, strict=True)) for combination in product(*grid.values())]
     runs, tables = list(product(sizes, [(setting, _varied(problem, truths, setting)) for setting in settings])), []
     for number, (size, (setting, true)) in enumerate(runs):
@@ -94,6 +101,7 @@ def plan(
 
 def _prior(study: Study, draws: int, seed: int) -> PosteriorEstimates:
     """Draws from the prior, in the form of a fit."""
+    require_room_for_draws(study.problem, draws, "Ask for fewer draws or replicates")
     points = np.random.default_rng(seed).normal(size=(1, draws, len(study.problem.layout.inputs)))
     return PosteriorEstimates.of(
         study, Posterior(Chains(points, {}, False), Settings(draws, 1, 1, _TARGET_ACCEPT, 1.0, seed), {})

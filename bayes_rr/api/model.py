@@ -17,6 +17,7 @@ from bayes_rr.api.progress import progress_bar
 from bayes_rr.api.result import Result, estimates_of
 from bayes_rr.data.histories import Histories, MArray
 from bayes_rr.errors import BayesRRWarning, InputError, require_choice, require_whole_number, resolve_seed
+from bayes_rr.inference.footprints import require_room_to_sample
 from bayes_rr.inference.posterior import Settings
 from bayes_rr.inference.sampling.compiled import sample_compiled, usual_target_accept
 from bayes_rr.modelling.family import Family
@@ -99,6 +100,7 @@ class Model:
         if self._is_extended():
             from bayes_rr.inference.pymc.sampling import sample_extended
 
+            require_room_to_sample(self._study.problem, settings)
             posterior = sample_extended(self.pymc_model, set(self._pymc_state[0]), settings, cores, bool(progress))
         elif not self._study.problem.layout.inputs:
             raise InputError("Every parameter is fixed, so there is nothing to sample. Free at least one.")

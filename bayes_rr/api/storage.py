@@ -6,6 +6,7 @@ It is read and written without xarray, which would first load Dask wherever that
 import hashlib
 import io
 import json
+import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import fields, replace
@@ -23,6 +24,7 @@ from bayes_rr.files import PathLike, atomic_path
 from bayes_rr.inference.labelling import LATENT, LATENT_DIM, variables
 from bayes_rr.inference.posterior import Arrays, Chains, Posterior, Settings
 from bayes_rr.inputs import recent_marks
+from bayes_rr.memory import FLOAT, TooLargeError, require_memory
 from bayes_rr.modelling.family import Family
 from bayes_rr.modelling.study import About, Study, build_study
 from bayes_rr.results.draws import PosteriorEstimates
@@ -42,11 +44,15 @@ _DRAWS_AT_ONCE = 500
 def save_fit(fit: Estimates, path: PathLike) -> None:
     # Made in memory, since HDF5 crashes the interpreter when a disk fills under it.
     image = io.BytesIO()
+    if isinstance(fit, PosteriorEstimates):
+        require_memory(2 * fit.values.nbytes + 3 * fit.latent.nbytes, "Saving this fit", "Sample fewer draws")
     try:
         _write(image, _groups(fit))
         with warnings.catch_warnings(action="ignore"):
             stored = StoredFit(image)
             stored.estimates(fit.study.family)
+    except TooLargeError:
+        raise
     except DAMAGE as error:
         raise InputError(
             f"This fit was not saved, because it could not have been opened again ({error}). Give its groups and "
@@ -135,6 +141,7 @@ class StoredFit:
 
     def _read(self, group: Any, name: str) -> tuple[tuple[str, ...], np.ndarray]:
         variable = group.variables[name]
+        require_memory(2 * FLOAT * math.prod(variable.shape), "Reading its draws", "Close other programs")
         values = np.asarray(variable[...])
         if self._has_checksums and variable.attrs.get(_CHECKSUM) != _checksum(values):
             raise _altered(f"`{name}` does not match its checksum")

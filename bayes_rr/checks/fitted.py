@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rr.engine.likelihood import Likelihood
+from bayes_rr.memory import FLOAT, require_memory
 from bayes_rr.modelling.problem import Problem
 from bayes_rr.modelling.structure import Row
 from bayes_rr.results.draws import PosteriorEstimates
@@ -38,6 +39,8 @@ class Fitted:
         """What the fit expects of a function of cell probabilities, which have axes (draw, stratum, cell)."""
         counts = self.problem.observations.counts
         n_draws = int(np.clip(_CELLS_IN_ALL // counts.size, _FEWEST_DRAWS, _MOST_DRAWS))
+        bins = len(self.strata.groups) * len(self.graph.cells)
+        require_memory(7 * FLOAT * n_draws * bins, f"Replicating an m-array of {bins:,} cells {n_draws:,} times")
         n_parts = min(n_draws * counts.size // _CELLS_AT_ONCE + 1, n_draws)
         if isinstance(self.fit, PosteriorEstimates):
             latent = self.fit.latent[np.linspace(0, len(self.fit.latent) - 1, n_draws).astype(int)]

@@ -12,6 +12,7 @@ from bayes_rr.checks.result import Check, Checks
 from bayes_rr.checks.sensitivity import check_prior_sensitivity
 from bayes_rr.data.histories import MArray
 from bayes_rr.errors import InputError, require_choice, resolve_seed
+from bayes_rr.memory import TooLargeError
 from bayes_rr.results.estimates import Estimates
 from bayes_rr.results.flags import Doubt
 
@@ -43,7 +44,10 @@ def run_checks(fit: Estimates, warnings: Mapping[Doubt, str], checks: str | Sequ
     @cache
     def run(name: str) -> Check:
         reason = _obstacle(fit, name)
-        return Check(name, "skipped", reason) if reason else runners[name]()
+        try:
+            return Check(name, "skipped", reason) if reason else runners[name]()
+        except TooLargeError as error:
+            return Check(name, "skipped", str(error))
 
     return Checks(map(run, names))
 

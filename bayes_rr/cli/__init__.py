@@ -23,6 +23,8 @@ class _Group(click.Group):
                 return super().invoke(ctx)
         except InputError as error:
             raise _BadInput(str(error)) from error
+        except MemoryError as error:
+            raise _BadInput(f"The memory ran out. {error} Use fewer draws or a smaller model.") from error
         except BrokenPipeError:
             raise  # click ends quietly when the reader, such as `head`, has had enough
         except OSError as error:

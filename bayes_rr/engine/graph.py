@@ -15,9 +15,11 @@ import numpy as np
 from bayes_rr.engine import native
 from bayes_rr.engine import opcodes as op
 from bayes_rr.errors import InputError
+from bayes_rr.memory import require_memory
 
 MAX_EDGES = 50_000
 MAX_STEPS = 5_000_000
+_BYTES_PER_STEP = 100
 _NO_NUMBERS = np.zeros(1)
 
 
@@ -196,6 +198,7 @@ class Graph:
             rows[start] = self._plan_row(start, useful)
             if (n_steps := n_steps + len(rows[start].steps)) > MAX_STEPS:
                 raise InputError(f"The design needs more than {MAX_STEPS:,} steps, the limit. Use fewer sites.")
+            require_memory(_BYTES_PER_STEP * n_steps, "Building the rest of this design", "Use fewer sites")
         if not rows:
             raise InputError("No fish can be detected after release in this design. Add a detection site.")
         return rows

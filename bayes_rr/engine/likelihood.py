@@ -7,9 +7,11 @@ import numpy as np
 from bayes_rr.engine import native
 from bayes_rr.engine.graph import Graph
 from bayes_rr.engine.tape import Scalar, Tape
+from bayes_rr.memory import require_memory
 
 _STEP = 1e-5
 _BATCH = 64
+POINTS_AT_ONCE = 2 * _BATCH
 
 
 class Likelihood:
@@ -77,6 +79,8 @@ def jacobian(function: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> np.
         shifts = np.eye(len(sizes), len(x), first) * sizes[:, None]
         above, below = np.split(function(np.concatenate([x + shifts, x - shifts])), 2)
         blocks.append(((above - below).T / (2 * sizes)).T)
+        if not first:
+            require_memory(2 * len(x) * blocks[0][0].nbytes, f"Finding the derivatives by {len(x):,} parameters")
     return np.concatenate(blocks) if blocks else function(x[None])[:0]
 
 

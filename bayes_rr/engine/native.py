@@ -7,6 +7,7 @@ is a single checksummed file, replaced atomically. Where it cannot be read or wr
 import contextlib
 import ctypes
 import hashlib
+import math
 import os
 import sys
 import time
@@ -23,6 +24,7 @@ from platformdirs import user_cache_path
 from bayes_rr.engine import opcodes as op
 from bayes_rr.errors import InputError
 from bayes_rr.files import atomic_path
+from bayes_rr.memory import FLOAT, require_memory
 
 _ENTRY_POINTS = ("apply", "density", "copy")
 _C_LIBRARY = {"malloc", "free", "exp", "log", "pow", "erfc", "tanh", "sqrt", "memset", "memcpy"}
@@ -137,10 +139,12 @@ def apply(job: int, integers: np.ndarray, numbers: np.ndarray, x: np.ndarray, dy
     x = np.ascontiguousarray(x, dtype=np.float64)
     if x.shape[-1] != n_in:
         raise ValueError(f"expected {n_in} inputs, got {x.shape[-1]}")
-    points = x.shape[:-1]
-    out = np.empty((*points, n_out if dy is None else n_in))
+    points, width = x.shape[:-1], int(n_out if dy is None else n_in)
+    # The last guard for work whose size nobody has foreseen. Whoever asks will want a working copy too.
+    require_memory(2 * FLOAT * math.prod(points) * width, "Evaluating this model at so many points")
+    out = np.empty((*points, width))
     dy = out if dy is None else np.ascontiguousarray(np.broadcast_to(dy, (*points, n_out)), dtype=np.float64)
-    _apply_function()(job, int(np.prod(points)), *(array.ctypes.data for array in (integers, numbers, x, dy, out)))
+    _apply_function()(job, math.prod(points), *(array.ctypes.data for array in (integers, numbers, x, dy, out)))
     return out
 
 

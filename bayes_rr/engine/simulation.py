@@ -7,14 +7,20 @@ import numpy as np
 
 from bayes_rr.engine.graph import Edge, Graph
 from bayes_rr.errors import InputError
+from bayes_rr.memory import require_memory
 
 _ROUNDING = 1e-9
+_FEW_FISH = 50_000
+_BYTES_PER_HISTORY, _BYTES_PER_RECORD = 600, 10
 
 
 def simulate_histories(
     graph: Graph, weights: np.ndarray, released: Mapping[str, int], rng: np.random.Generator
 ) -> Counter[tuple[str, ...]]:
     """Counts of histories, each a release followed by its labels."""
+    if (n_fish := sum(released.values())) > _FEW_FISH:
+        size = _most_histories(graph, weights, released) * (_BYTES_PER_HISTORY + _BYTES_PER_RECORD * len(graph.rows))
+        require_memory(size, f"Simulating {n_fish:,} fish", "Release fewer fish")
     exits: dict[str, list[tuple[Edge, float]]] = defaultdict(list)
     for edge, weight in zip(graph.edges, graph.edge_weights(weights), strict=True):
         exits[edge.source].append((edge, weight))
@@ -43,3 +49,13 @@ def simulate_histories(
                 history = pasts[past] if edge.label is None else (*pasts[past], edge.label)
                 waiting[edge.target][history] += int(moves[past, way])
     return finished
+
+
+def _most_histories(graph: Graph, weights: np.ndarray, released: Mapping[str, int]) -> float:
+    """A bound on the distinct histories to expect: each occurs with a chance under (its expected fish) ** power."""
+    powers, cells = np.linspace(0.01, 1, 12), graph.cell_probabilities(weights).clip(0, 1)
+    rank = {node: position for position, node in enumerate(graph.nodes)}
+    onwards: dict[str | None, np.ndarray] = {}
+    for cell, chance in sorted(zip(graph.cells, cells, strict=True), key=lambda pair: -rank[pair[0].row]):
+        onwards[cell.row] = onwards.get(cell.row, 0.0) + chance**powers * onwards.get(cell.target, 1.0)
+    return sum(float((float(n) ** powers * onwards.get(graph.releases[r], 1.0)).min()) for r, n in released.items())

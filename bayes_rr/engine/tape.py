@@ -12,10 +12,13 @@ import numpy as np
 
 from bayes_rr.engine import native
 from bayes_rr.engine import opcodes as op
+from bayes_rr.memory import require_memory
 
 type Scalar = Variable | float
 
+BYTES_PER_STEP = 500
 _INPUT, _CONSTANT = -2, -1
+_STEPS_BETWEEN_CHECKS = 2**17
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +98,9 @@ class Tape:
         self._inputs: dict[str, Variable] = {}
         self._curves: dict[Curve, int] = {}
 
+    def __len__(self) -> int:
+        return len(self._steps)
+
     def input(self, name: str) -> Variable:
         if name not in self._inputs:
             self._inputs[name] = self._append((_INPUT, 0, 0, len(self._inputs)))
@@ -150,6 +156,8 @@ class Tape:
         if variable is None:
             variable = self._known[step] = Variable(self, len(self._steps))
             self._steps.append(step)
+            if not len(self._steps) % _STEPS_BETWEEN_CHECKS:  # compiling takes as much again
+                require_memory(BYTES_PER_STEP * len(self._steps), "Building the rest of this model")
         return variable
 
     def _index(self, value: Scalar) -> int:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from bayes_rr.memory import FLOAT, require_memory
 from bayes_rr.modelling.formulation import Formulation
 from bayes_rr.modelling.layout import Layout
 from bayes_rr.modelling.structure import Meaning, Quantity, Values
@@ -94,6 +95,7 @@ class Quantities:
 
     def _assemble(self, parameters: Values, measures: Mapping[Quantity, np.ndarray], hyper: np.ndarray) -> np.ndarray:
         width = self.n_groups + (self.n_groups > 1)
+        require_memory(3 * FLOAT * len(self.index) * len(hyper), f"Computing {len(hyper):,} draws", "Use fewer draws")
         columns = np.empty((len(self.index), len(hyper)))
         blocks = columns[: width * len(self._by_group)].reshape(len(self._by_group), width, len(hyper))
         for block, quantity, is_ratio in zip(blocks, self._by_group, self._is_ratio, strict=True):

@@ -11,7 +11,9 @@ import pandas as pd
 from bayes_rr.data.histories import Histories, MArray
 from bayes_rr.data.reading import read_histories
 from bayes_rr.engine.graph import ImpossibleHistoryError
+from bayes_rr.engine.tape import BYTES_PER_STEP
 from bayes_rr.errors import InputError, require_order
+from bayes_rr.memory import FLOAT, require_memory
 from bayes_rr.modelling.design_tables import MissingCovariateError, respelt
 from bayes_rr.modelling.family import Arguments, Blueprint, Family, Outstanding
 from bayes_rr.modelling.formulation import EDITION
@@ -25,6 +27,7 @@ from bayes_rr.modelling.grouping import (
 from bayes_rr.modelling.observations import HistoryError, convert_histories, count_cells
 from bayes_rr.modelling.options import Options, plain_options
 from bayes_rr.modelling.problem import Problem
+from bayes_rr.modelling.structure import Structure
 
 type Data = Histories | MArray | pd.DataFrame | None
 
@@ -109,6 +112,7 @@ def build_study(family: Family, data: Any, given: Arguments, edition: int = EDIT
         raise InputError("The data hold no fish. Check the `count` column.")
     declared = declared_categories(source)
     strata, stratum = stratify_data(histories, structure, {**options, "edition": edition}, declared)
+    _require_room(structure, len(strata.rows), len(strata.groups))
     traced = convert_histories(histories, partial(trace, blueprint))
     counted = count_cells(structure.graph, histories.table, stratum, len(strata.rows), traced)
     problem = Problem(structure, strata, counted, options, edition)
@@ -119,6 +123,13 @@ def build_study(family: Family, data: Any, given: Arguments, edition: int = EDIT
     blueprint.check(problem.specification)
     blueprint = replace(blueprint, notes=[*blueprint.notes, *covariate_cautions(problem, histories, declared)])
     return Study(family, blueprint.data or source, options, blueprint, problem)
+
+
+def _require_room(structure: Structure, n_strata: int, n_groups: int) -> None:
+    graph = structure.graph
+    values = (n_strata + n_groups) * (len(structure.parameters) + graph.n_weights)
+    work = f"A model with {len(graph.cells):,} m-array cells for each of {n_strata:,} kinds of fish"
+    require_memory(5 * FLOAT * n_strata * len(graph.cells) + BYTES_PER_STEP * values, work)
 
 
 def trace(blueprint: Blueprint, history: str) -> tuple[str, list[int]]:

@@ -8,7 +8,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-_CHUNK = 256
+_DRAWS_AT_ONCE = 2**20
 
 
 def ess_and_r_hat(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -17,14 +17,15 @@ def ess_and_r_hat(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     half = draws.shape[2] // 2
     if half < 2:
         return ess, r_hat
-    for first in range(0, len(draws), _CHUNK):
-        chunk = draws[first : first + _CHUNK]
+    step = _DRAWS_AT_ONCE // (draws.shape[1] * draws.shape[2]) + 1
+    for first in range(0, len(draws), step):
+        chunk = draws[first : first + step]
         split = np.concatenate([chunk[:, :, :half], chunk[:, :, -half:]], axis=1)
         bulk = _normal_scores(split)
         folded = _normal_scores(np.abs(split - np.median(split, axis=(1, 2), keepdims=True)))
         with np.errstate(all="ignore"):
-            ess[first : first + _CHUNK] = _ess(bulk)
-            r_hat[first : first + _CHUNK] = np.maximum(_r_hat(bulk), _r_hat(folded))
+            ess[first : first + step] = _ess(bulk)
+            r_hat[first : first + step] = np.maximum(_r_hat(bulk), _r_hat(folded))
     return ess, r_hat
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rr.inference import labelling
+from bayes_rr.inference.footprints import require_room_for_draws
 from bayes_rr.inference.posterior import Posterior
 from bayes_rr.modelling.study import Study
 from bayes_rr.results.diagnostics import ess_and_r_hat
@@ -48,6 +49,7 @@ class PosteriorEstimates(Estimates):
     @cached_property
     def values(self) -> np.ndarray:
         """Every quantity, with axes (draw, column)."""
+        require_room_for_draws(self.problem, len(self.latent), "Sample fewer draws")
         return self.quantities(self.latent)
 
     @cached_property

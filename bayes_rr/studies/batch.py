@@ -24,11 +24,13 @@ from bayes_rr.files import PathLike
 from bayes_rr.inference.posterior import Settings
 from bayes_rr.inference.sampling.nuts import available_cores
 from bayes_rr.inputs import recent_marks
+from bayes_rr.memory import require_memory
 from bayes_rr.studies import executors
 from bayes_rr.studies.batch_store import OWN_FILES, Store, digest, seed_of
 from bayes_rr.studies.jobs import Job, failure
 from bayes_rr.studies.study_file import load_study
 
+_BYTES_PER_ROW = 600
 _NAME = re.compile(r"\w[\w .+-]{0,99}(?<![. ])")
 
 type Study = PathLike | Model
@@ -118,6 +120,7 @@ def run_batch(
     numbers = [None] if replicates is None else range(1, require_whole_number("replicates", replicates, 1, 10**6) + 1)
     store = Store(out, seed)
 
+    n_rows = 0
     jobs, asked = [], dict[str, Any](method=method, options=options, released=released, check=bool(check))
     for name, study in named.items():
         try:
@@ -126,6 +129,9 @@ def run_batch(
         except Exception as error:
             store.records |= {(name, number): failure(error).record for number in numbers}
             continue
+        if replicates:
+            n_rows += len(numbers) * len(study_of(model).problem.quantities.index)
+            require_memory(_BYTES_PER_ROW * n_rows, f"A summary of {n_rows:,} rows", "Ask for fewer replicates")
         marks = recent_marks()
         for number in numbers:
             if not store.recall((name, number), fingerprint):

@@ -15,6 +15,7 @@ import pyarrow.csv
 from bayes_rr.data.tables.sheets import Row, Sheet, split_lines
 from bayes_rr.data.tables.text import TextFile
 from bayes_rr.errors import InputError
+from bayes_rr.memory import require_memory
 
 _CHUNK = 20_000
 _NOTE_ROWS = 60
@@ -50,7 +51,7 @@ class Body:
         """The cells below the first `skip` rows, and their row numbers."""
         self.next_row = skip + 1
         pieces: dict[str, list[pa.Array]] = {name: [] for name in self.columns.values()}
-        numbers, headers = [], 0
+        numbers, headers, held = [], 0, 0
         for chunk in self._chunks(skip):
             cells = [pc.utf8_trim_whitespace(column) for column in chunk]
             is_header = reduce(pc.and_, map(pc.equal, cells, self.header))
@@ -59,6 +60,8 @@ class Body:
             for place, name in self.columns.items():
                 column = cells[place].filter(wanted).cast(pa.large_string())
                 pieces[name].append(column.dictionary_encode() if name in self.categorical else column)
+                held += pieces[name][-1].nbytes
+            require_memory(2 * held, f"Reading the rest of {self.sheet.name}", "Split the file, or drop columns")
             numbers.append(self.next_row + np.flatnonzero(wanted))
             headers += filled.true_count - wanted.true_count
             self.next_row += len(wanted)

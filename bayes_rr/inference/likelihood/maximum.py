@@ -10,6 +10,7 @@ import numpy as np
 from bayes_rr.engine.likelihood import Likelihood, jacobian, slopes_along
 from bayes_rr.engine.threads import one_thread
 from bayes_rr.errors import InputError
+from bayes_rr.inference.footprints import require_room_to_maximise
 from bayes_rr.inference.likelihood.newton import LogLikelihood, maximise
 from bayes_rr.modelling.coordinates import LARGEST_RATIO, FreeValues
 from bayes_rr.modelling.layout import Layout
@@ -53,6 +54,7 @@ class MaximumLikelihood:
         self.lower, self.start, self.upper = limits.T.copy()
         self.quantities = Quantities(problem, self.layout)
         self.x, self.interior, self.converged = self.start.copy(), self.start.copy(), True
+        require_room_to_maximise([block.likelihood for block in self.blocks], len(self.x), len(self.quantities.index))
 
     def search(self) -> None:
         for block in self.blocks:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from bayes_rr.engine import native
+from bayes_rr.inference.footprints import require_room_to_sample
 from bayes_rr.inference.posterior import Chains, Posterior, Settings
 from bayes_rr.inference.sampling.nuts import available_cores, run_chains
 from bayes_rr.inference.sampling.preconditioning import precondition
@@ -25,6 +26,7 @@ def sample_compiled(
     may_retry: bool = False,
 ) -> Posterior:
     """With `may_retry`, a run with divergences is made again with smaller steps. The settings record which was kept."""
+    require_room_to_sample(problem, settings)
     compiling, started = native.compile_seconds(), time.perf_counter()
     cores = min(cores or available_cores(), settings.chains)
     change = precondition(problem, settings.overdispersion)

@@ -11,6 +11,7 @@ import numpy as np
 
 from bayes_rr.engine import tape as t
 from bayes_rr.engine.likelihood import Likelihood
+from bayes_rr.memory import FLOAT, require_memory
 from bayes_rr.modelling.problem import Problem
 
 _STEP = 1e-3
@@ -173,6 +174,8 @@ def _score_and_information(
     """
     cells, released = group.cells(x), group.released()
     used = (released > 0) & (cells > 1e-14) | (group.counts > 0) & (cells > 0)
+    numbers = len(varied) * (max(cells.size + 2 * int(used.sum()), 5 * int(used.sum())) + 8 * len(x))
+    require_memory(FLOAT * numbers, f"Sampling {len(x):,} parameters of an m-array with {cells.size:,} cells")
     shifts = _STEP * np.eye(len(x))[varied]
     above, below = group.cells(x + shifts)[:, used], group.cells(x - shifts)[:, used]
     slopes, pull = (above - below) / (2 * _STEP), group.counts[used] / cells[used]
