@@ -9,11 +9,9 @@ from pathlib import Path
 from bayes_rr.errors import InputError
 
 FLOAT = 8  # bytes
-SMALLER_MODEL = "Use fewer sites, groups or distinct values of a covariate"
+_SMALLER_MODEL = "Use fewer sites, groups or distinct values of a covariate"
 
 _NEGLIGIBLE = 2**25
-# Threads and libraries that are loaded later reserve addresses without using them.
-_ADDRESSES_HELD_BACK = 2**29
 _OWN_CGROUPS, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 # By controller, for versions 2 and 1: the limit, the use, and the statistics of file caches, which can be given back.
 _CGROUP_FILES = {
@@ -26,15 +24,16 @@ class TooLargeError(InputError):
     """Some work would need more memory than there is."""
 
 
-def require_memory(n_bytes: float, work: str, remedy: str = SMALLER_MODEL) -> None:
-    if n_bytes > _NEGLIGIBLE and n_bytes > (room := available_memory()):
+def require_memory(n_bytes: float, work: str, remedy: str = _SMALLER_MODEL, *, reserved: int = 0) -> None:
+    """`reserved` are bytes that the work sets aside without using them. They count against `ulimit` only."""
+    if n_bytes > _NEGLIGIBLE and n_bytes > (room := available_memory(reserved)):
         raise TooLargeError(
             f"{work} needs about {_size(n_bytes)} of memory, and {_size(room)} is available. {remedy}, or run it "
             "where there is more memory."
         )
 
 
-def available_memory() -> float:
+def available_memory(reserved: int = 0) -> float:
     """The least that the machine, any container or batch queue, and the process's own limits allow."""
     import psutil
 
@@ -48,7 +47,7 @@ def available_memory() -> float:
     used = process.memory_info()
     for kind, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
         if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
-            rooms.append(max(limit - taken - _ADDRESSES_HELD_BACK, (limit - taken) / 2))
+            rooms.append(limit - taken - reserved)
     return max(min(rooms), 0)
 
 

@@ -24,7 +24,7 @@ def chain(sites, years=1):
 
 @pytest.fixture
 def room(monkeypatch):
-    return lambda megabytes: monkeypatch.setattr(memory, "available_memory", lambda: megabytes * MB)
+    return lambda megabytes: monkeypatch.setattr(memory, "available_memory", lambda _: megabytes * MB)
 
 
 @pytest.mark.parametrize(
@@ -112,6 +112,6 @@ def test_the_limits_of_the_process_count(limit):
         import resource
         from bayes_rr.memory import available_memory
         resource.setrlimit(resource.{limit}, (2**28, 2**28))
-        print(len(bytearray(int(available_memory()))))
+        print(len(bytearray(int(available_memory(2**24)))))
     """
     assert 2**26 < int(subprocess.check_output([sys.executable, "-c", script])) < 2**28

@@ -10,6 +10,7 @@ import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import fields, replace
+from pathlib import Path
 from typing import IO, Any
 
 import h5netcdf
@@ -37,6 +38,10 @@ FORMAT_ATTRIBUTE = "bayes_rr_format"
 DAMAGE = (OSError, LookupError, TypeError, ValueError, RuntimeError, AttributeError, ArithmeticError)
 
 _CHECKSUM = "bayes_rr_sha256"
+# The file ends in this and a checksum of all before it, for HDF5 can hang on damage. A tool that edits the file drops
+# the seal, which leaves the checksum of each array.
+_SEAL = b"bayes_rr seal "
+_SEAL_BYTES = len(_SEAL) + hashlib.sha256().digest_size
 _DATA_KINDS = {"Histories": histories.Histories, "MArray": histories.MArray}
 _DRAWS_AT_ONCE = 500
 
@@ -59,7 +64,22 @@ def save_fit(fit: Estimates, path: PathLike) -> None:
             "covariates as plain text or numbers, under plain names."
         ) from error
     with atomic_path(path) as scratch:
+        image.seek(0, io.SEEK_END)
+        image.write(_SEAL + hashlib.sha256(image.getbuffer()).digest())
         scratch.write_bytes(image.getbuffer())
+
+
+def require_unbroken_seal(path: Path) -> None:
+    if (size := path.stat().st_size) > _SEAL_BYTES:
+        with path.open("rb") as stream:
+            stream.seek(size - _SEAL_BYTES)
+            if (seal := stream.read()).startswith(_SEAL):
+                stream.seek(0)
+                digest = hashlib.sha256()
+                for left in range(size - _SEAL_BYTES, 0, -(2**20)):
+                    digest.update(stream.read(min(left, 2**20)))
+                if seal != _SEAL + digest.digest():
+                    raise _altered("contents do not match their checksum")
 
 
 def _groups(fit: Estimates) -> dict[str, Arrays]:

@@ -3,6 +3,7 @@
 The factors count the arrays of each shape that are held at once. Tests compare them with what is really used.
 """
 
+import os
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,6 +15,7 @@ from bayes_rr.memory import FLOAT, require_memory
 from bayes_rr.modelling.problem import Problem
 
 _STATISTICS_BYTES = 300  # for each draw
+_RESERVED, _RESERVED_BY_THREAD = 2**29, 2**26  # by the sampler, and by the libraries that a report loads
 _PRIOR_DRAWS, _LARGEST_DENSE = 500, 1500  # as in finding what the data leave to the prior
 
 
@@ -35,8 +37,14 @@ def require_room_to_sample(problem: Problem, settings: Settings) -> None:
 
     tuning = settings.tune * (2 * FLOAT * n_inputs + _STATISTICS_BYTES)
     kept = settings.draws * (FLOAT * (3 * n_inputs + 5 * n_quantities) + _STATISTICS_BYTES)
+    reserved = _RESERVED + _RESERVED_BY_THREAD * min(settings.chains, os.cpu_count() or 1)
     work = f"Sampling {settings.chains:,} chains of {settings.draws:,} draws of {n_quantities:,} quantities"
-    require_memory(model + settings.chains * (tuning + kept), work, "Ask for fewer draws, tuning steps or chains")
+    require_memory(
+        model + settings.chains * (tuning + kept),
+        work,
+        "Ask for fewer draws, tuning steps or chains",
+        reserved=reserved,
+    )
 
 
 def require_room_to_maximise(blocks: Sequence[Likelihood], n_inputs: int, n_quantities: int) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 from bayes_rr.api.fit import Fit
 from bayes_rr.api.mle_fit import MLEFit
 from bayes_rr.api.model import family_of, with_study
-from bayes_rr.api.storage import DAMAGE, StoredFit
+from bayes_rr.api.storage import DAMAGE, StoredFit, require_unbroken_seal
 from bayes_rr.errors import InputError
 from bayes_rr.files import PathLike, as_path
 from bayes_rr.inputs import note_marks
@@ -24,6 +24,7 @@ def load_fit(path: PathLike) -> Any:
     path = as_path(path)
     try:
         path = path / "fit.nc" if path.is_dir() else path
+        require_unbroken_seal(path)
         stored = StoredFit(path)
         note_marks(stored.record.get("inputs", ()))
         kind = family_class(stored.record["model"])

@@ -148,6 +148,20 @@ def test_one_changed_number_in_any_array_is_noticed(tmp_path):
             rr.load_fit(damaged)
 
 
+def test_damage_to_any_part_of_the_file_is_noticed(tmp_path):
+    path, rng = tmp_path / "fit.nc", np.random.default_rng(1)
+    rr.CJS(three_years(), fix={"p[3]": 1}).mle().save(path)
+    whole = path.read_bytes()
+    for at in rng.integers(len(whole) - 120, size=30):
+        path.write_bytes(whole[:at] + rng.bytes(64) + whole[at + 64 :])
+        with pytest.raises(rr.InputError, match="damaged"):
+            rr.load_fit(path)
+    path.write_bytes(whole)
+    with h5py.File(path, "r+") as file:
+        file.attrs["analyst"] = "a note of the user's own"
+    assert rr.load_fit(path).n_parameters == 3
+
+
 def test_a_file_without_checksums_is_compared_in_every_draw(tmp_path):
     with h5py.File(shutil.copy(STORED[0].parents[1] / "format_1/cjs.nc", tmp_path / "fit.nc"), "r+") as file:
         file["posterior/latent"][-1, -1] = 0

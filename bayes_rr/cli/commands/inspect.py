@@ -4,6 +4,8 @@ import json
 
 import click
 
+from bayes_rr.cli.console import say
+
 
 @click.command("inspect")
 @click.argument("file")
@@ -26,4 +28,4 @@ def command(file: str, as_json: bool) -> None:
             "\n".join(["roles:", *(f"  {name:<{max(map(len, roles))}}  {role}" for name, role in roles.items())])
         )
     for note in notes:
-        click.echo(note)
+        say(note)
