@@ -47,6 +47,30 @@ class Caution(str):
         return doubt[:1].upper() + doubt[1:]
 
 
+class UnlikeGroups(str):
+    """A note that the data's groups differ. A model with none of `COLUMNS` in its `by` repeats it as a `Caution`."""
+
+    OPENING = "Unlike groups: "
+    COLUMNS: tuple[str, ...] = ("group",)
+
+    @classmethod
+    def that(cls, doubt: str) -> "UnlikeGroups":
+        return cls(cls.OPENING + doubt)
+
+    def given(self, by: Sequence[str]) -> str:
+        return self if set(self.COLUMNS) & set(by) else Caution.that(self.removeprefix(self.OPENING))
+
+
+class UnlikeReleases(UnlikeGroups):
+    OPENING, COLUMNS = "Unlike releases: ", ("release_site", "release")
+
+
+def stored_note(text: str) -> str:
+    """A note with the type that it had before it was saved as text."""
+    kinds = (Caution, UnlikeGroups, UnlikeReleases)
+    return next((kind(text) for kind in kinds if text.startswith(kind.OPENING)), text)
+
+
 def suggest(given: object, choices: Iterable[object]) -> str:
     """A sentence that offers the nearest choice, or else lists the choices."""
     names = [str(choice) for choice in choices]

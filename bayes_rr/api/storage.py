@@ -20,7 +20,7 @@ import numpy as np
 from bayes_rr import __version__
 from bayes_rr.api.stored_values import as_json, from_json
 from bayes_rr.data import histories
-from bayes_rr.errors import Caution, InputError
+from bayes_rr.errors import InputError, stored_note
 from bayes_rr.files import PathLike, atomic_path
 from bayes_rr.inference.labelling import LATENT, LATENT_DIM, variables
 from bayes_rr.inference.posterior import Arrays, Chains, Posterior, Settings
@@ -178,7 +178,7 @@ class StoredFit:
 
     def _study(self, family: Family) -> Study:
         record, stored = self.record, dict(self.record["data"])
-        notes = tuple(Caution(note) if note.startswith(Caution.OPENING) else note for note in stored["notes"])
+        notes = tuple(map(stored_note, stored["notes"]))
         data = _DATA_KINDS[stored.pop("kind")](**{**stored, "notes": notes})
         study = build_study(family, data, {**record["design"], **record["options"]}, record.get("edition", 1))
         return replace(study, about=About(**record["about"]))

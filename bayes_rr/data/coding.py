@@ -87,9 +87,10 @@ def life_cycle_histories(juvenile: np.ndarray, adult: np.ndarray, ages: np.ndarr
     return _strings(np.hstack([juvenile + ord("0"), letters]))
 
 
-def cjs_histories(juvenile: np.ndarray, ledger: Ledger) -> pd.Series:
-    """Histories that start with the release, and in which transport is a removal."""
-    codes = np.hstack([np.full((len(juvenile), 1), IN_RIVER, dtype=np.uint8), np.minimum(juvenile, REMOVED)])
+def cjs_histories(juvenile: np.ndarray, ledger: Ledger, from_above: np.ndarray | bool = True) -> pd.Series:
+    """Histories in which transport is a removal. Those of fish `from_above` the first site start with the release."""
+    release = np.broadcast_to(np.where(from_above, IN_RIVER, UNSEEN).astype(np.uint8), len(juvenile))
+    codes = np.column_stack([release, np.minimum(juvenile, REMOVED)])
     blank_after_removal(codes, None, ledger)
     return digit_histories(codes)
 

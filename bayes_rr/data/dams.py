@@ -1,9 +1,11 @@
-"""The mainstem dams of the Snake and Columbia, and their PTAGIS site codes."""
+"""The mainstem dams of the Snake and Columbia. The facts, with their sources, are in dams.toml."""
 
+import tomllib
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any
+from importlib.resources import files
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
 
 from bayes_rr.errors import InputError, loose_names, suggest
 
@@ -16,25 +18,28 @@ class Site:
     adult: tuple[str, ...] = ()
 
 
-# In the order that smolts pass them.
-DAMS = {
-    "WEL": Site(("WEJ",), ("WEA",)),
-    "RRH": Site(("RRJ",), ("RRF",)),
-    "RIS": Site((), ("RIA",)),
-    "PRD": Site((), ("PRA",)),
-    "LGR": Site(("GRJ", "GRS", "GRX"), ("GRA",)),
-    "LGO": Site(("GOJ",), ("GOA",)),
-    "LMO": Site(("LMJ",), ("LMA",)),
-    "ICH": Site(("ICH",), ("ICH", "IHA")),
-    "MCN": Site(("MCJ", "MCX"), ("MC1", "MC2")),
-    "JDA": Site(("JDJ",), ("JO1", "JO2")),
-    "TDA": Site((), ("TD1", "TD2")),
-    "BON": Site(("B2J", "BCC", "B1J", "BVJ", "BVX"), ("BO1", "BO2", "BO3", "BO4", "B2A", "BWL")),
-    "TWX": Site(("TWX", "PD5", "PD6", "PD7", "PD8")),
-}
-COLLECTORS = ("GRJ", "GRX", "GOJ", "LMJ", "MCJ", "MCX")  # where fish can be put on a barge
+class Handling(NamedTuple):
+    """The dam of a mark, recapture or release code, and its key in the table of `releases`, or '' if it has none."""
 
-_OTHER_NAMES = {"LWG": "LGR", "LGS": "LGO", "LMN": "LMO", "ICE": "ICH", "IHR": "ICH", "JD": "JDA", "EST": "TWX"}
+    dam: str
+    kind: str
+
+
+FACTS = tomllib.loads(files("bayes_rr.data").joinpath("dams.toml").read_text(encoding="utf-8"))
+
+
+def _dams_by(key: str) -> dict[str, str]:
+    return {code: name for name, dam in FACTS["dams"].items() for code in dam.get(key, ())}
+
+
+DAMS = {name: Site(tuple(dam.get("juvenile", ())), tuple(dam.get("adult", ()))) for name, dam in FACTS["dams"].items()}
+COLLECTORS, SPILLWAYS = tuple(_dams_by("collector")), tuple(_dams_by("spillway"))
+LOWER_RIVER = (*DAMS["TWX"].juvenile, *FACTS["lower_river"])
+# An adult column of the Fish Passage Center is named for a code that reads only adults, or as the table says.
+FPC_ADULTS = {code: dam for code, dam in _dams_by("adult").items() if code not in DAMS[dam].juvenile} | _dams_by("fpc")
+
+_OTHER_NAMES, _HANDLING = _dams_by("names"), _dams_by("handling")
+_RELEASES = {ending: kind for kind, endings in FACTS["releases"].items() for ending in endings}
 _POSITIONS = {code: place for place, dam in enumerate(DAMS.values()) for code in (*dam.juvenile, *dam.adult)}
 
 
@@ -45,7 +50,31 @@ def dam_name(name: str) -> str:
 
 def is_estuary(name: str) -> bool:
     """Whether a site lies below the barges' release, where transported fish can be seen."""
-    return dam_name(name) in DAMS["TWX"].juvenile
+    return dam_name(name) in LOWER_RIVER
+
+
+def below_barges(sites: Mapping[str, Sequence[str]]) -> list[bool]:
+    """For juvenile sites in order, with their codes, whether each lies below the barges' release."""
+    found, past_bonneville = [], False
+    for name, codes in sites.items():
+        at_dams = {dam_of(code) for code in codes if code in _POSITIONS} | {dam_name(name)} & DAMS.keys()
+        at_dams.discard("TWX")
+        found.append(not at_dams and (past_bonneville or any(map(is_estuary, [name, *codes]))))
+        past_bonneville |= "BON" in at_dams
+    return list(accumulate(found, max))
+
+
+def river_of(dam: str) -> str:
+    """'Snake', 'upper Columbia', or '' for the dams below their meeting."""
+    km, _, up_the_snake = FACTS["dams"][dam].get("km", "0").partition(".")
+    return "Snake" if up_the_snake else "upper Columbia" if int(km) > int(float(FACTS["dams"]["ICH"]["km"])) else ""
+
+
+def handling(code: str) -> Handling | None:
+    """What a code such as LGR or LGRRBR says, if it is one of a dam's."""
+    if code[:3] in _HANDLING and code[3:] in _RELEASES:
+        return Handling(_HANDLING[code[:3]], _RELEASES[code[3:]])
+    return Handling(_HANDLING[code], "") if code in _HANDLING and code not in _POSITIONS else None
 
 
 def dam_of(code: str) -> str:
@@ -72,6 +101,16 @@ def site_table(site_codes: Mapping[str, Any] | None) -> dict[str, Site]:
         }
         sites[dam_name(str(name))] = Site(**(vars(sites.get(dam_name(str(name)), Site())) | codes))
     return sites
+
+
+def stated_sites(site_codes: Mapping[str, Any] | None, stage: str) -> set[str]:
+    """The sites whose codes at a stage are the user's own."""
+    given = (site_codes or {}).items()
+    return {dam_name(str(name)) for name, codes in given if not isinstance(codes, Mapping) or stage in codes}
+
+
+def every_code(sites: Mapping[str, Site]) -> list[str]:
+    return [code for site in sites.values() for code in (*site.juvenile, *site.adult)]
 
 
 def codes_of(

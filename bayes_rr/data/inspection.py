@@ -3,11 +3,12 @@
 from typing import Any
 
 from bayes_rr.data.detections.antennas import read_antennas
-from bayes_rr.data.detections.reads import with_roles
+from bayes_rr.data.detections.sources import count_tags, with_usual_roles
 from bayes_rr.data.formats.atlas import read_atlas_table
+from bayes_rr.data.formats.detection_columns import DETECTION_COLUMNS
 from bayes_rr.data.formats.mark import read_inp_table
 from bayes_rr.data.formats.plain import read_bare_table
-from bayes_rr.data.formats.recognition import AMBIGUOUS_CODES, DETECTION_COLUMNS, KNOWN_COLUMNS, detect_format
+from bayes_rr.data.formats.recognition import AMBIGUOUS_CODES, KNOWN_COLUMNS, detect_format
 from bayes_rr.data.formats.surph import read_surph_table
 from bayes_rr.data.reading import READERS
 from bayes_rr.data.roles import Role, column_roles
@@ -47,13 +48,11 @@ def inspect_file(source: Source) -> dict[str, Any]:
             "notes": list(sheet.notes),
         }
     table = _table(source, sheet, format)
-    tag_names = DETECTION_COLUMNS.get(format or "", DETECTION_COLUMNS["detections"])["tag"]
-    tags = with_roles(table, {"tag": [table.find(name) or name for name in tag_names]}).frame.get("tag")
     advice = [f"{sheet.name} {AMBIGUOUS_CODES}"] if format == "ambiguous" else []
     roles, guesses = _roles(source, table, format)
     return found | {
         "rows": len(table.frame),
-        "tags": None if tags is None else int(tags[tags != ""].str.upper().nunique()),
+        "tags": count_tags(table, format or ""),
         "columns": list(table.frame.columns),
         "roles": roles,
         "notes": [str(note) for note in dict.fromkeys([*table.notes, *advice, *guesses])],
@@ -63,8 +62,8 @@ def inspect_file(source: Source) -> dict[str, Any]:
 def _roles(source: Source, table: Table, format: str | None) -> tuple[dict[str, str], list[str]]:
     """The roles that the format's reader gives, and its notes."""
     if format in DETECTION_COLUMNS:
-        names = {role: [table.find(name) or name for name in each] for role, each in DETECTION_COLUMNS[format].items()}
-        return column_roles(with_roles(table, names), (), {role: role.replace("_", " ") for role in names}), []
+        decided = {role: role.replace("_", " ") for role in DETECTION_COLUMNS[format]}
+        return column_roles(with_usual_roles(table, format), (), decided), []
     if format is None:
         return _as_wide(source)
     if format not in READERS:

@@ -8,16 +8,17 @@ from typing import Any
 import pandas as pd
 
 from bayes_rr.data.column_checks import joined, reviewed
-from bayes_rr.data.detections.cohort import gather
+from bayes_rr.data.detections.gathering import gather
 from bayes_rr.data.detections.labels import label_histories
 from bayes_rr.data.detections.passage import passage_histories
 from bayes_rr.data.detections.reads import Detections, read_detections
 from bayes_rr.data.formats.atlas import read_atlas
 from bayes_rr.data.formats.dart import read_dart_adults
+from bayes_rr.data.formats.detection_columns import DETECTION_COLUMNS, PIT_FORMATS
 from bayes_rr.data.formats.fpc import read_fpc
 from bayes_rr.data.formats.mark import read_inp
 from bayes_rr.data.formats.plain import read_m_array, read_plain_table, read_roster
-from bayes_rr.data.formats.recognition import DETECTION_COLUMNS, detect_common_format
+from bayes_rr.data.formats.recognition import detect_common_format
 from bayes_rr.data.formats.surph import read_surph
 from bayes_rr.data.formats.wide import read_wide
 from bayes_rr.data.histories import Histories, MArray
@@ -45,6 +46,7 @@ READERS: dict[str, Callable[..., Histories | MArray]] = {
 _NOT_HISTORIES = {
     "dart-sites": "DART's site file. Give it as `antennas`, beside a file of detections",
     "dart-transport": "DART's transport list. Give it as `transport_list`, beside a file of detections",
+    "pitcleanr-configuration": "PITcleanr's configuration table. Give it as `labels`, beside a file of detections",
     "parent-child": "a parent-child table of sites. It describes a network, not fish",
 }
 _SITE_OPTIONS = {"juvenile_sites", "adult_sites", "sites"}
@@ -70,7 +72,7 @@ def read_histories(
         pandas or polars, is never modified.
     format : str, optional
         Found from the content by default. For histories: "roster", "table", "m-array", "wide", "inp", "surph", "atlas",
-        "fpc" or "dart-adults". For detections: "ptagis", "dart" or "detections".
+        "fpc" or "dart-adults". For detections: "ptagis", "dart", "vue", "glatos", "otn" or "detections".
     constructed : bool
         Whether the histories were made up to match published statistics.
     **options
@@ -133,7 +135,7 @@ def _detect(sources: list[Source], options: dict[str, Any]) -> str:
 
 def _from_detections(source: list[Source] | Detections, format: str | None, options: dict[str, Any]) -> Histories:
     by_site = bool(_SITE_OPTIONS.intersection(options))
-    if not by_site and "labels" not in options and format != "detections":
+    if not by_site and "labels" not in options and format in (None, *PIT_FORMATS):
         raise InputError(
             "These are raw detections. Say which histories to make of them (in a study file, under [data]):",
             [

@@ -12,7 +12,7 @@ from bayes_rr.data.histories import Histories, MArray
 from bayes_rr.data.reading import read_histories
 from bayes_rr.engine.graph import ImpossibleHistoryError
 from bayes_rr.engine.tape import BYTES_PER_STEP
-from bayes_rr.errors import InputError, require_order
+from bayes_rr.errors import InputError, UnlikeGroups, require_order
 from bayes_rr.memory import FLOAT, require_memory
 from bayes_rr.modelling.design_tables import MissingCovariateError, respelt
 from bayes_rr.modelling.family import Arguments, Blueprint, Family, Outstanding
@@ -60,7 +60,8 @@ class Study:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (*(self.data.notes if self.data else ()), *self.blueprint.notes)
+        notes = (*(self.data.notes if self.data else ()), *self.blueprint.notes)
+        return tuple(note.given(self.problem.strata.by) if isinstance(note, UnlikeGroups) else note for note in notes)
 
     @property
     def usual_releases(self) -> Sequence[str]:

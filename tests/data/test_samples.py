@@ -1,5 +1,8 @@
 """Real files, against their stated counts and the answers that their sources publish."""
 
+import re
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -29,12 +32,15 @@ DAMS = ["LGR", "LGO", "LMO", "MCN", "JDA", "BON"]
         ("atlas_taglife.csv", "atlas-taglife", 100, None),
         ("snake_chinook_lifecycle_1998_2019.csv", "wide", 751, None),
         ("dipper.inp", "inp", 294, None),
+        ("receivers/vue_export.csv", "vue", 399, 3),
+        ("receivers/glatos_walleye.csv", "glatos", 359, 3),
+        ("receivers/otn_extract.csv", "otn", 149, 4),
     ],
 )
 def test_rows_and_tags(samples, name, format, rows, tags):
     found = inspect_file(samples / name)
     assert (found["format"], found["rows"], found["tags"]) == (format, rows, tags)
-    if format in ("ptagis", "dart"):
+    if format in ("ptagis", "dart", "vue", "glatos", "otn"):
         detections = read_detections(samples / name)
         assert (len(detections.table), len(detections.fish)) == (rows, tags)
 
@@ -108,3 +114,53 @@ def test_actel_arrays_through_three_tables(samples):
     data = read_histories(samples / "actel_detections.csv", labels=labels, releases=samples / "actel_biometrics.csv")
     detected = [data.table["history"].str.contains(f"A{array}").sum() for array in range(1, 10)]
     assert (data.n_fish, detected) == (60, [54, 54, 52, 52, 52, 52, 49, 44, 35])
+
+
+NO_RELEASES = "never read are missing.*`releases`"
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "fish", "remedy"),
+    [
+        ("actel_detections.csv", {}, 54, NO_RELEASES),
+        ("active_tags/john_day_2011_three_releases.csv", {}, 4_502, "was not seen at CR349.0.*select"),
+        ("active_tags/rocky_reach_2021_paired.csv", {}, 1_003, None),
+        ("active_tags/simulated_histories.csv", {}, 1_000, None),
+        ("atlas_single_release.csv", {}, 2_499, None),
+        ("dart_adult_detects_snake_spsu_chinook.csv", {}, 27_522, None),
+        ("dart_tribpit_potlatch_steelhead_2015_2019.csv", {"labels": True}, 3_136, None),
+        ("dipper.inp", {}, 294, None),
+        ("fpc_fall_chinook_adults_to_2009.csv", {}, 6_600, None),
+        ("geese.inp", {}, 21_435, None),
+        ("ptagis_cth_imnaha_2018_utf16.csv", {"labels": True}, 37, NO_RELEASES),
+        ("ptagis_cth_imnaha_utf16_damaged.csv", {"labels": True}, 2, NO_RELEASES),
+        ("ptagis_cth_lemhi_juveniles_2021.csv", {"labels": True}, 3_622, None),
+        ("ptagis_cth_prosser_steelhead_2012.csv", {"labels": True}, 725, None),
+        ("radio_lemhi_17_18_histories.csv", {"format": "wide"}, 88, None),
+        ("skagit_routes.csv", {}, 100, None),
+        ("steelhead_paths_middle_columbia_wild.csv", {"columns": {"history": "path"}}, 7_492, None),
+        ("snake_chinook_lifecycle_1998_2019.csv", {}, 1_273_591, None),
+        ("unequal_fish/lemhi_chinook_2006_2019.csv", {}, 29_780, None),
+        ("unequal_fish/mark_mixture.csv", {}, 1_000, None),
+        ("unequal_fish/mark_random.csv", {}, 500, None),
+        ("unequal_fish/shearwater.csv", {}, 519, None),
+        ("unequal_fish/simulated_unequal_detection.csv", {}, 58_477, None),
+        ("unequal_fish/wolf.csv", {}, 160, None),
+    ],
+)
+def test_what_the_first_release_read_needs_no_new_option_and_warns_only_with_a_remedy(
+    samples, name, options, fish, remedy
+):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        assert read_histories(samples / name, **options).n_fish == fish
+    assert bool(caught) == bool(remedy)
+    assert all(re.search(remedy, str(each.message)) for each in caught)
+
+
+def test_prosser_nodes_from_pitcleanrs_configuration(samples):
+    path, table = samples / "ptagis_cth_prosser_steelhead_2012.csv", "receivers/pitcleanr_configuration_prosser.csv"
+    sites = pd.read_csv(samples / table)["site_code"].unique().tolist()  # here each site is one node
+    by_node, by_site = (read_histories(path, labels=labels, release="PRO") for labels in (samples / table, sites))
+    assert by_node.n_fish > 700
+    pd.testing.assert_frame_equal(by_node.table, by_site.table)

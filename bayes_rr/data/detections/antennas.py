@@ -5,13 +5,15 @@ import re
 import numpy as np
 import pandas as pd
 
-from bayes_rr.data.detections.cohort import TAG_COLUMNS
-from bayes_rr.data.detections.reads import clean_tags, with_roles
+from bayes_rr.data.detections.cohort import Cohort
+from bayes_rr.data.detections.roles import every_name, with_roles
+from bayes_rr.data.detections.tags import TAG_COLUMNS
 from bayes_rr.data.formats.recognition import detect_format
 from bayes_rr.data.tables.sheets import Source, name_key
 from bayes_rr.data.tables.table import read_table
 from bayes_rr.data.tables.text import read_text
-from bayes_rr.data.tables.times import parse_times, read_times
+from bayes_rr.data.tables.times import parse_times, read_times, with_date
+from bayes_rr.data.tables.zones import Clock
 from bayes_rr.errors import InputError
 from bayes_rr.files import PathLike
 
@@ -32,15 +34,16 @@ _RANGE_LINE = re.compile(r"range:\s*(\S+)\s+([^\s{]+)\s*\{?", re.I)
 _BLOCK_LINE = re.compile(r"(code|site|relsite):\s*([^\s{]+).*", re.I)
 _COLUMNS = ["site", "start", "end", "disposition", "antenna_group", "antennas"]
 _LIST_COLUMNS = {
-    "tag": TAG_COLUMNS,
+    **TAG_COLUMNS,
     "site": ("site", "proj", "dam", "transport_site"),
     "status": ("status", "trans_status"),
     "time": ("time", "obs_time", "date"),
+    "date": ("date", "obs_date"),
 }
 _FIRST, _LAST = np.datetime64("1900-01-01", "us"), np.datetime64("2200-01-01", "us")
 
 
-def read_antennas(source: Source, date_order: str | None = None) -> pd.DataFrame:
+def read_antennas(source: Source, date_order: str | None = None, clock: Clock | None = None) -> pd.DataFrame:
     """DART's site file, or a table like it. Where rows overlap, the later one holds."""
     if not isinstance(source, pd.DataFrame) and detect_format(source)[0] == "dart-sites":
         return _read_site_file(source)
@@ -55,7 +58,7 @@ def read_antennas(source: Source, date_order: str | None = None) -> pd.DataFrame
     table.refuse(table.faults(rows["disposition"].isna(), "disposition", f"is not one of {', '.join(DISPOSITIONS)}"))
     dated = [name for name in ("start", "end") if name in table.frame]
     table.frame[dated] = table.frame[dated].replace(r"(?i)^present$", "", regex=True)
-    times = pd.DataFrame(read_times(table, dated, date_order), index=rows.index)
+    times = pd.DataFrame(read_times(table, dated, date_order, clock=clock), index=rows.index)
     times = times.reindex(columns=["start", "end"]).astype("datetime64[us]")
     # A person's last day is meant to be included.
     end = times["end"].mask(times["end"] == times["end"].dt.normalize(), times["end"] + pd.Timedelta(days=1))
@@ -114,19 +117,21 @@ def _same_antenna(rows: pd.DataFrame, antenna: str, group: str) -> list[bool]:
     ]
 
 
-def read_transport_list(source: Source, date_order: str | None = None) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    """DART's transport list, or any table of tag and site: `tag`, `site`, `disposition` and `time`, and notes."""
-    table = read_table(source, expect=[name for names in _LIST_COLUMNS.values() for name in names])
+def read_transport_list(source: Source, cohort: Cohort, date_order: str | None) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """DART's transport list, or any table of tag and site: `fish`, `site`, `disposition` and `time`, and notes."""
+    table = read_table(source, expect=every_name(_LIST_COLUMNS))
     table = with_roles(table, _LIST_COLUMNS)
     table.require("tag", "site")
     status = table.frame["status"].str.upper() if "status" in table.frame else pd.Series("T", table.frame.index)
     disposition = status.map({"T": "transported", "S": "sampled", "R": "river", "U": "unknown"})
     faults = table.faults(table.frame["site"] == "", "site", "is empty")
-    tags = clean_tags(table, faults)
+    fish = cohort.find(table, faults)
+    if {"time", "date"} <= set(table.frame) and (whole := with_date(table, "time", "date", faults)) is not None:
+        table.frame["time"] = whole
     table.refuse(
         faults + (table.faults(disposition.isna(), "status", "is not T, S, R or U") if "status" in table.frame else [])
     )
-    rows = pd.DataFrame({"tag": tags, "site": table.frame["site"].str.upper(), "disposition": disposition})
+    rows = pd.DataFrame({"fish": fish, "site": table.frame["site"].str.upper(), "disposition": disposition})
     rows["time"] = (
         read_times(table, ["time"], date_order)["time"] if "time" in table.frame else np.datetime64("NaT", "us")
     )

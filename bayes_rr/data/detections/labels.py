@@ -10,18 +10,22 @@ import numpy as np
 import pandas as pd
 
 from bayes_rr.data.detections.cohort import Cohort
-from bayes_rr.data.detections.reads import with_roles
+from bayes_rr.data.detections.configuration import is_configuration, label_by_configuration
+from bayes_rr.data.detections.gathering import settle_years
+from bayes_rr.data.detections.roles import every_name, with_roles
 from bayes_rr.data.formats.detection_columns import DETECTION_COLUMNS
 from bayes_rr.data.histories import Histories
 from bayes_rr.data.tables.cells import one_spelling
+from bayes_rr.data.tables.frames import as_pandas
 from bayes_rr.data.tables.sheets import Source, name_key
-from bayes_rr.data.tables.table import read_table
+from bayes_rr.data.tables.table import Table, read_table
 from bayes_rr.errors import InputError, loose_names, name_map, suggest
 
 type Labels = bool | Source | Mapping[str, str] | Sequence[str] | Sequence[Mapping[str, str]]
 type Rule = tuple[dict[str, str], str]  # a pattern for each column, and the label of the reads that match them all
 
 _RULE_COLUMNS = {"label": ("label",), "site": (*DETECTION_COLUMNS["detections"]["site"], "code")}
+_PLACES = ("station", "receiver")  # what labels may name in place of the site
 
 
 def label_histories(
@@ -31,11 +35,21 @@ def label_histories(
     release: str | Sequence[str] | None = None,
     collapse: bool | Sequence[str] = False,
     collapse_within_hours: float | None = None,
+    date_order: str | None = None,
 ) -> Histories:
     """A history per tag: the release's label, then the label of each read in order of time."""
-    rules = _rules(cohort, labels)
-    _label_reads(cohort, rules)
-    first_labels = _start_at_release(cohort, loose_names("release", release), {label for _, label in rules})
+    table = _label_table(labels)
+    if table is not None and is_configuration(table):
+        possible = label_by_configuration(cohort, table, date_order)
+    else:
+        rules = _rules(cohort, labels) if table is None else _table_rules(table)
+        _label_reads(cohort, rules)
+        possible = {label for _, label in rules}
+    if spaced := sorted(label for label in possible if len(label.split()) > 1):
+        raise InputError(f"The label '{spaced[0]}' has a space, which would split it in a history. Use an underscore.")
+    _drop_unlabelled(cohort)
+    first_labels = _start_at_release(cohort, loose_names("release", release), possible)
+    _check_order(cohort)
     _collapse_repeats(cohort, collapse, collapse_within_hours)
     reads = cohort.reads[~cohort.reads["is_release"]]
     words = reads["label"].astype(object).tolist()
@@ -54,23 +68,23 @@ def _rules(cohort: Cohort, labels: Any) -> list[Rule]:
         return [({"site": site}, "_".join(name.split())) for site, name in zip(sites, one_spelling(sites), strict=True)]
     if isinstance(labels, Mapping):
         rules = [({"site": code}, label) for code, label in name_map("labels", labels).items()]
-    elif isinstance(labels, str | os.PathLike | pd.DataFrame):
-        rules = _table_rules(labels)
     elif isinstance(labels, Sequence) and all(isinstance(rule, Mapping) and "label" in rule for rule in labels):
         rules = [(patterns := name_map("labels", rule), patterns.pop("label")) for rule in labels]
     elif isinstance(labels, Sequence):
         rules = [({"site": code}, code) for code in loose_names("labels", labels)]
     else:
         raise InputError(f"`labels` must map site codes to labels, or be a list, a table or true; got {labels!r}.")
-    if spaced := [label for _, label in rules if len(label.split()) > 1]:
-        raise InputError(f"The label '{spaced[0]}' has a space, which would split it in a history. Use an underscore.")
     return rules
 
 
-def _table_rules(source: Source) -> list[Rule]:
-    table = read_table(
-        source, expect=["parent", "child", *(name for names in _RULE_COLUMNS.values() for name in names)]
-    )
+def _label_table(labels: Any) -> Table | None:
+    source = as_pandas(labels)
+    if not isinstance(source, str | os.PathLike | pd.DataFrame):
+        return None
+    return read_table(source, expect=["parent", "child", *every_name(_RULE_COLUMNS)])
+
+
+def _table_rules(table: Table) -> list[Rule]:
     if "label" not in table.frame and "parent" in table.frame:
         sites = table.frame[table.require("parent", "child")].to_numpy().ravel()
         return [({"site": site}, site) for site in dict.fromkeys(sites) if site]
@@ -98,23 +112,42 @@ def _label(read: dict[str, str], rules: list[Rule]) -> str | None:
 
 
 def _label_reads(cohort: Cohort, rules: list[Rule]) -> None:
-    """Label each read, and drop those that get no label."""
     available = {name_key(name): name for name in cohort.reads if name not in ("time", "fish")}
     named = list(dict.fromkeys(["site", *(name for patterns, _ in rules for name in patterns)]))
     if unknown := [name for name in named if name_key(name) not in available]:
         hint = suggest(unknown[0], available.values())
         raise InputError(f"`labels` has patterns for '{unknown[0]}', which is not a column of the detections. {hint}")
-    columns = pd.DataFrame({name: cohort.reads[available[name_key(name)]] for name in named})
-    kind = columns.groupby(named, observed=True, sort=False).ngroup().to_numpy()
-    found = [_label(row, rules) for row in columns.iloc[np.unique(kind, return_index=True)[1]].to_dict("records")]
-    if not any(found):
+    for place in ["site", *(available[name] for name in _PLACES if name in available)]:
+        columns = pd.DataFrame(
+            {name: cohort.reads[place if name == "site" else available[name_key(name)]] for name in named}
+        )
+        kind = columns.groupby(named, observed=True, sort=False).ngroup().to_numpy()
+        found = [_label(row, rules) for row in columns.iloc[np.unique(kind, return_index=True)[1]].to_dict("records")]
+        cohort.reads["label"] = pd.Categorical(found)[kind]
+        if any(found):
+            cohort.notes += [] if place == "site" else [f"`labels` names no site, and was applied to `{place}`."]
+            return
+
+
+def _drop_unlabelled(cohort: Cohort) -> None:
+    if not (cohort.reads["label"].notna() & (cohort.reads["label"] != "")).any():
         seen = ", ".join(cohort.reads["site"].unique()[:12])
         raise InputError(f"No read gets a label. The site codes in the data include: {seen or 'none'}.")
-    cohort.reads["label"] = pd.Categorical(found)[kind]
     cohort.drop_unused_sites((cohort.reads["label"].isna() & ~cohort.is_event("Mark")).to_numpy(), "with no label")
     cohort.drop_unused_sites((cohort.reads["label"] == "").to_numpy(), "with an empty label")
     cohort.keep_reads(cohort.reads["label"].notna().to_numpy())
     cohort.drop_reads(cohort.reads.duplicated(["fish", "time", "site", "label"]), "that repeat a site and time")
+
+
+def _check_order(cohort: Cohort) -> None:
+    reads = cohort.reads[~cohort.reads["is_release"]]
+    tied = reads.duplicated(["fish", "time"]) & ~reads.duplicated(["fish", "time", "label"])
+    if tied.any() and (reads["time"] == reads["time"].dt.normalize()).all():
+        cohort.caution(
+            f"the reads have dates but no times, and {reads['fish'][tied].nunique():,} fish were at two sites on one "
+            "day. Those reads are in the order of the file. If there is a time of day, name both columns, as in "
+            "columns = {date = 'Day', time = 'Clock'}."
+        )
 
 
 def _start_at_release(cohort: Cohort, release: list[str], labels: set[str]) -> list[str]:
@@ -122,33 +155,71 @@ def _start_at_release(cohort: Cohort, release: list[str], labels: set[str]) -> l
     if any(len(label.split()) > 1 for label in release):
         raise InputError(f"`release` must be a label without spaces; got {release}.")
     if not release and "release" in cohort.fish:
-        own = cohort.fish["release"].fillna("").str.replace(r"\s+", "_", regex=True)
-        cohort.exclude(own == "", "their release is not named")
-        if not _mark_own_releases(cohort, own):
-            cohort.warn_if_unseen_fish_are_missing()
-        return own.tolist()
+        return _start_at_own_release(cohort)
     release = release or ["R"]
-    if not labels.intersection(release):
-        if len(release) > 1:
-            raise InputError("With several `release` labels, `labels` must give them to the reads that mark a release.")
+    if labels.intersection(release):
+        return _start_at_release_record(cohort, release)
+    if len(release) > 1:
+        raise InputError("With several `release` labels, `labels` must give them to the reads that mark a release.")
+    settle_years(cohort)
+    cohort.warn_if_unseen_fish_are_missing()
+    cohort.reads["is_release"] = False
+    return release * len(cohort.fish)
+
+
+def _own_releases(cohort: Cohort) -> pd.Series:
+    own = cohort.fish.get("release", pd.Series(np.nan, cohort.fish.index))
+    return own.astype("str").str.replace(r"\s+", "_", regex=True)
+
+
+def _start_at_own_release(cohort: Cohort) -> list[str]:
+    settle_years(cohort)
+    own = _own_releases(cohort)
+    if own.nunique() == 1 and "release" not in cohort.listed_columns:
+        only, unnamed = own.dropna().iloc[0], own.isna() & cohort.never_read
+        cohort.ledger.record(unnamed & ~cohort.excluded, f"with no release named are taken as of the only one, {only}")
+        own = own.mask(unnamed, only)
+        cohort.fish["release"] = cohort.fish["release"].mask(unnamed, cohort.fish["release"].dropna().iloc[0])
+    cohort.exclude(cohort.require_of_unread("release", "A history"), "their release is not named")
+    if not _mark_own_releases(cohort, own.fillna("")):
         cohort.warn_if_unseen_fish_are_missing()
-        cohort.reads["is_release"] = False
-        return release * len(cohort.fish)
-    return _start_at_release_record(cohort, release)
+    return own.fillna("").tolist()
 
 
 def _start_at_release_record(cohort: Cohort, release: list[str]) -> list[str]:
     where = " or ".join(release)
     recorded = cohort.having(cohort.reads["label"].isin(release))
-    if not (cohort.has_release_list and len(release) == 1):  # a listed fish was released, with or without a record
-        if not recorded.any():
-            raise InputError(f"No read has the release's label, {where}. Correct `labels`, or leave {where} out of it.")
+    own = _own_releases(cohort) if len(release) > 1 else pd.Series(release[0], cohort.fish.index)
+    if cohort.has_release_list:  # a listed fish was released, with or without a record
+        _check_listed_without_record(cohort, ~recorded & ~cohort.excluded, own.isin(release).to_numpy(), where)
+    elif not recorded.any():
+        raise InputError(f"No read has the release's label, {where}. Correct `labels`, or leave {where} out of it.")
+    else:
         cohort.exclude(~recorded, f"they have no record at the release, {where}")
     reached = cohort.reads["label"].isin(release).groupby(cohort.reads["fish"]).cummax()
     cohort.drop_reads(~reached & cohort.per_read(recorded), f"before their first record at {where}")
     cohort.reads["is_release"] = ~cohort.reads["fish"].duplicated() & cohort.per_read(recorded)
-    firsts = cohort.reads[cohort.reads["is_release"]].set_index("fish")["label"].astype("str")
-    return firsts.reindex(cohort.fish.index, fill_value=release[0]).tolist()
+    firsts = cohort.reads[cohort.reads["is_release"]].set_index("fish")
+    # If only some fish have a record, dates that followed it would tell which fish were detected.
+    if (recorded | cohort.excluded).all() and "release_time" not in cohort.listed_columns:
+        later = firsts[~cohort.is_event("Mark")[cohort.reads["is_release"]]]
+        cohort.fish.loc[later.index, "release_time"] = later["time"]
+    settle_years(cohort)
+    return firsts["label"].astype("str").reindex(cohort.fish.index).fillna(own).fillna("").tolist()
+
+
+def _check_listed_without_record(cohort: Cohort, unrecorded: np.ndarray, named: np.ndarray, where: str) -> None:
+    if (unplaced := unrecorded & ~named).any():
+        raise InputError(
+            f"{unplaced.sum():,} fish in `releases` (first: tag {cohort.fish['tag'][unplaced].iloc[0]}) have no record "
+            f"at {where}. Say which is theirs in a `release` column, or take them off the list."
+        )
+    cohort.ledger.record(unrecorded, f"have no record at {where}, and start there because `releases` lists them")
+    if elsewhere := int((unrecorded & cohort.marked).sum()):
+        cohort.caution(
+            f"{elsewhere:,} fish were marked elsewhere and never seen at {where}, but count as released there because "
+            f"`releases` lists them. To follow only the fish seen at {where}, leave out `releases`."
+        )
 
 
 def _mark_own_releases(cohort: Cohort, own: pd.Series) -> bool:

@@ -1,4 +1,4 @@
-"""Whether a fish was a juvenile or an adult at each read."""
+"""Whether a fish was a juvenile or an adult at each read, and its run upriver."""
 
 from collections.abc import Mapping
 
@@ -9,6 +9,8 @@ from bayes_rr.data.dams import Site
 from bayes_rr.data.detections.antennas import look_up
 from bayes_rr.data.detections.cohort import Cohort
 from bayes_rr.errors import InputError, require_choice, require_whole_number
+
+_SPAWNING_RUN = np.timedelta64(365, "D")
 
 
 def mark_ladders(cohort: Cohort, sites: Mapping[str, Site], antennas: pd.DataFrame | None) -> None:
@@ -25,7 +27,8 @@ def mark_ladders(cohort: Cohort, sites: Mapping[str, Site], antennas: pd.DataFra
         groups.str.contains("ladder", case=False),
         groups.str.contains("bypass", case=False),
     )
-    cohort.reads = reads.assign(ladder=ladder, bypass=bypass)
+    in_ladder = (reads["handled"] == "ladder").to_numpy()
+    cohort.reads = reads.assign(ladder=ladder | in_ladder, bypass=bypass & ~in_ladder)
 
 
 def mark_adults(cohort: Cohort, stage_rule: str | int | None) -> None:
@@ -58,3 +61,24 @@ def _after_first_ladder(cohort: Cohort) -> pd.Series:
     ascending = (reads["ladder"] & after_cohort).groupby(fish).cummax()
     smolt_year = year[reads["bypass"] & ~ascending].groupby(fish).min().reindex(cohort.fish.index, fill_value=0)
     return (reads["ladder"] & after_cohort & (year > cohort.per_read(smolt_year))).groupby(fish).cummax()
+
+
+def adult_passage(cohort: Cohort, sites: np.ndarray, n_sites: int) -> tuple[np.ndarray, np.ndarray]:
+    """The adult sites that each fish passed on its first run upriver, and its years to return.
+
+    `sites` has the position of each read's site.
+    """
+    cohort.reads["number"] = sites
+    too_early = cohort.reads["time"].dt.year <= cohort.per_read(cohort.fish["year"])
+    cohort.drop_reads(cohort.reads["adult"] & too_early, "as adults in their migration year (mini-jacks)")
+    reads = cohort.reads
+    returned = reads["time"][reads["adult"]].groupby(reads["fish"]).min().reindex(cohort.fish.index)
+    cohort.drop_reads(reads["adult"] & (reads["time"] > cohort.per_read(returned) + _SPAWNING_RUN), "on a later run")
+    reads = cohort.reads[cohort.reads["adult"]]
+    number = reads["number"]
+    on_the_way_up = (number == number.groupby(reads["fish"]).cummax()).to_numpy()
+    seen = np.zeros((len(cohort.fish), n_sites), dtype=bool)
+    seen[reads["fish"][on_the_way_up], number[on_the_way_up]] = True
+    only_later = pd.Series(~seen[reads["fish"], number], reads.index).reindex(cohort.reads.index, fill_value=False)
+    cohort.drop_reads(only_later, "at an adult site only after passing a higher one")
+    return seen, (returned.dt.year - cohort.fish["year"]).fillna(0).to_numpy()

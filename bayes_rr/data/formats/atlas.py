@@ -1,19 +1,22 @@
 """Program ATLAS's acoustic-tag files: a row per tag and site, with no header."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_rr.data import coding
+from bayes_rr.data.formats.release_groups import start_notes
 from bayes_rr.data.histories import Histories
 from bayes_rr.data.roles import Role, column_roles
 from bayes_rr.data.tables.cells import numbers_where_possible, one_spelling
 from bayes_rr.data.tables.sheets import Row, Source, open_sheet
 from bayes_rr.data.tables.table import Table, read_table
 from bayes_rr.data.tables.times import read_times
-from bayes_rr.errors import InputError, loose_names, require_choice
+from bayes_rr.errors import InputError, loose_names, require_choice, require_table
 
 _CODES = ("0", "1", "2")
 _COLUMNS = ["group", "lot", "tag", "activated", "released", "site", "code", "time"]
@@ -36,9 +39,15 @@ def read_atlas_table(source: Source) -> Table:
     return read_table(sheet, headerless=(start, _COLUMNS))
 
 
-def read_atlas(source: Source, *, sites: Sequence[str] | None = None, date_order: str | None = None) -> Histories:
+def read_atlas(
+    source: Source,
+    *,
+    sites: Sequence[str] | None = None,
+    select: Mapping[str, Any] | None = None,
+    date_order: str | None = None,
+) -> Histories:
     """CJS histories that start with the release. ATLAS's 2 means seen and censored, as here."""
-    table = read_atlas_table(source)
+    table = _selected(read_atlas_table(source), select)
     cells = table.frame
     cells["code"], cells["site"] = cells["code"].str.removesuffix(".0"), one_spelling(cells["site"])
     tag, tags = pd.factorize(cells["tag"])
@@ -47,21 +56,44 @@ def read_atlas(source: Source, *, sites: Sequence[str] | None = None, date_order
     table.refuse(_faults(table, tag, site, first_rows))
     codes = np.zeros((len(tags), len(names)), dtype=np.uint8)
     codes[tag, site] = cells["code"].astype(int)
-    order = _site_order(list(names), loose_names("sites", sites))
+    order = _site_order(list(names), loose_names("sites", sites), codes.any(axis=0))
+    travel = np.full(codes.shape, np.timedelta64("NaT", "us"))
+    try:
+        times = read_times(table, ["time", "released", "activated"], date_order)
+        travel[tag, site] = times["time"] - times["released"].fillna(times["released"].min()).fillna(
+            times["time"].min()
+        )
+    except InputError:
+        if sites is None:  # otherwise the histories need no times
+            raise
     if sites is None:
-        times = np.full(codes.shape, np.datetime64("NaT", "us"))
-        times[tag, site] = read_times(table, ["time", "released", "activated"], date_order)["time"]
-        _check_order(table.name, list(names), times)
+        _check_order(table.name, list(names), travel)
     ledger = coding.Ledger(np.ones(len(tags), dtype=int))
     frame = pd.DataFrame({"history": coding.cjs_histories(codes[:, order], ledger), "count": 1, "tag": tags})
     for column in ("group", "lot"):
         frame[column] = numbers_where_possible(cells[column].iloc[first_rows], table.name, table.delimiter).array
     repeats = len(cells) - len(tags) * len(names)
     notes = [f"{repeats:,} row(s) repeat a tag and site with the same code: counted once."] if repeats else []
+    notes += start_notes(cells["group"].iloc[first_rows], list(names[order]), codes[:, order] > 0, travel[:, order])
     origins = table.origins.iloc[first_rows].reset_index(drop=True)
     roles = column_roles(table, list(frame), {"site": Role.SITE, "code": Role.HISTORY, "time": Role.TIME})
     design = {"sites": ["release", *names[order]]}
     return Histories(frame, origins, (*table.notes, *notes, *ledger.notes()), design, roles=roles)
+
+
+def _selected(table: Table, select: Mapping[str, Any] | None) -> Table:
+    wanted, notes = pd.Series(True, table.frame.index), list(table.notes)
+    for column, given in require_table("select", select, "{'group': 'R1'}").items():
+        require_choice("column in `select`", column, ["group", "lot"])
+        for value in (values := loose_names(f"select.{column}", given)):
+            require_choice(column, value, table.frame[column].unique())
+        others = wanted & ~table.frame[column].isin(values)
+        notes.append(f"{table.frame['tag'][others].nunique():,} fish left out: {column} is not {' or '.join(values)}.")
+        wanted &= ~others
+    if not wanted.any():
+        raise InputError(f"No fish of {table.name} has all of the values in `select`.")
+    frame, origins = (each[wanted].reset_index(drop=True) for each in (table.frame, table.origins))
+    return replace(table, frame=frame, origins=origins, notes=tuple(notes))
 
 
 def _faults(table: Table, tag: np.ndarray, site: np.ndarray, first_rows: np.ndarray) -> list[str]:
@@ -80,12 +112,13 @@ def _faults(table: Table, tag: np.ndarray, site: np.ndarray, first_rows: np.ndar
     return faults + table.faults(at_first_row, "tag", f"lacks a row for one of the {site.max() + 1} sites")
 
 
-def _site_order(names: list[str], sites: list[str]) -> list[int]:
+def _site_order(names: list[str], sites: list[str], has_reads: np.ndarray) -> list[int]:
     for site in sites:
         require_choice("site", site, names)
-    if sites and len(sites) < len(names):
+    needed = [name for name, read in zip(names, has_reads, strict=True) if read]
+    if sites and set(needed) - set(sites):
         raise InputError(
-            f"`sites` gives the order of an ATLAS file's sites, so it must list all of {', '.join(names)}."
+            f"`sites` gives the order of an ATLAS file's sites, so it must list all of {', '.join(needed)}."
         )
     return [names.index(site) for site in sites or names]
 

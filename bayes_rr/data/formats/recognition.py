@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from bayes_rr.data.formats.atlas import is_atlas_row
-from bayes_rr.data.formats.detection_columns import DETECTION_COLUMNS
+from bayes_rr.data.formats.detection_columns import FALLBACK_HEADERS, PIT_HEADERS, PLAIN_HEADER
 from bayes_rr.data.formats.mark import is_inp
 from bayes_rr.data.formats.plain import HISTORY_NAMES, is_text_line
 from bayes_rr.data.formats.site_columns import ADULT_PREFIX, JUVENILE_PREFIX
@@ -18,7 +18,7 @@ _HEADERS: dict[str, list[tuple[str, ...]]] = {
     "fpc": [("capture_di",)],
     "table": [HISTORY_NAMES],
     "m-array": [("site",), ("released",), ("censored",)],
-    **{format: [DETECTION_COLUMNS[format][role] for role in ("tag", "time", "site")] for format in ("ptagis", "dart")},
+    **PIT_HEADERS,
     "dart-transport": [("tag_id",), ("trans_status",)],
     "dart-adults": [("tag_id",), ("transported",), ("bon",)],
     "dart-conversion": [("con_year",), ("bon_ct",)],
@@ -26,10 +26,12 @@ _HEADERS: dict[str, list[tuple[str, ...]]] = {
     "ptagis-sites": [("Interrogation Site Code",)],
     "atlas-taglife": [("tag_life_days",)],
     "parent-child": [("parent",), ("child",)],
-    "detections": [DETECTION_COLUMNS["detections"][role] for role in ("tag", "time", "site")],
+    "pitcleanr-configuration": [("site_code",), ("config_id",), ("node",), ("start_date",)],
+    "detections": PLAIN_HEADER,
     "ambiguous": [("capture",)],
 }
-KNOWN_COLUMNS = [name for groups in _HEADERS.values() for group in groups for name in group]
+_IN_TURN = [*_HEADERS.items(), *FALLBACK_HEADERS.items()]
+KNOWN_COLUMNS = [name for _, groups in _IN_TURN for group in groups for name in group]
 AMBIGUOUS_CODES = (
     "could hold Fish Passage Center strings, where 2 means transported, or ROSTER or CJS codes, where 2 means removed. "
     "Give the format: 'fpc', or else 'roster' (no header) or 'table'."
@@ -61,7 +63,7 @@ def detect_common_format(sources: Sequence[Source], columns: Mapping[str, str]) 
 def _header_format(row: Row, columns: Mapping[str, str]) -> str | None:
     keys = set(map(name_key, row))
     keys |= {name_key(role) for role, name in columns.items() if name_key(name) in keys}
-    for format, groups in _HEADERS.items():
+    for format, groups in _IN_TURN:
         if all(keys.intersection(map(name_key, group)) for group in groups):
             return format
     return "wide" if any(map(JUVENILE_PREFIX.match, row)) and any(map(ADULT_PREFIX.match, row)) else None

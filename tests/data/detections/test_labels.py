@@ -6,6 +6,8 @@ import pytest
 from bayes_rr import InputError, read_histories
 from tests.data.examples import histories, said
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*List every released tag")
+
 RECORDS = pd.DataFrame(
     [
         ("a", "2020-05-03 10:00", "1BO"),

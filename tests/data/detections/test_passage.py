@@ -8,6 +8,8 @@ from bayes_rr import InputError, read_detections, read_histories
 from bayes_rr.files import write_csv
 from tests.data.examples import ANTENNAS, DART, LIFE_CYCLE, PTAGIS, SITE_FILE, histories, said
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*List every released tag")
+
 COLUMNS = ["Tag Code", "Event Type Name", "Event Site Code Value", "Event Date Time Value", "Antenna ID"]
 
 
@@ -26,7 +28,7 @@ def convert(*fish, **options):
 
 RULES = {
     "": "000000",
-    "GRS 2020-05-01, BCC 2020-05-09, PD7 2020-05-11": "101100",
+    "GRS 2020-05-01, BCC 2020-05-09, PD7 2020-05-11": "001100",  # the spillway is not the bypass
     "GRJ 2020-05-01T10:05 21, GRJ 2020-05-01T10:00 A1, BO1 2022-05-01, GRA 2022-06-01": "3000BB",
     "GRJ 2020-05-01T10:00 21, GRJ 2020-05-01T10:05 81": "100000",  # the last read decides
     "GRJ 2020-05-01T10:00 21, GRJ 2020-05-01T10:00 A1": "300000",  # an exit outranks a gate in a tie
@@ -109,10 +111,10 @@ def test_other_rules_can_be_chosen():
 
 
 def test_the_year_of_fish_tagged_in_autumn():
-    rows = export("GRS 2020-05-01, BO1 2022-05-01", "", marked="2019-10-01")
-    assert histories(read_histories(rows, **LIFE_CYCLE))[0] == "1000C0"
+    rows = export("GRJ 2020-05-01 81, BO1 2022-05-01", "", marked="2019-10-01")
+    assert histories(read_histories(rows, antennas=ANTENNAS, **LIFE_CYCLE))[0] == "1000C0"
     for option in ({"next_year_from": "07-01"}, {"year": 2020}):
-        data = read_histories(rows, **LIFE_CYCLE, **option)
+        data = read_histories(rows, antennas=ANTENNAS, **LIFE_CYCLE, **option)
         assert (histories(data)[0], data.table["year"].tolist()) == ("1000B0", [2020, 2020])
 
 
@@ -121,7 +123,7 @@ def test_a_year_can_be_selected_and_mixed_releases_are_reported():
     rows["Release Site Code"] = ["UP", "UP", "DOWN"]
     assert "2 release sites" in said(read_histories(rows, sites=["LGR"]))
     data = read_histories(rows, sites=["LGR"], next_year_from="07-01", select={"year": 2021})
-    assert (data.table["tag"].tolist(), "Caution" in said(data)) == (["G"], False)
+    assert (data.table["tag"].tolist(), "release sites" in said(data)) == (["G"], False)
 
 
 def test_a_transport_list_alone_and_beside_antennas():

@@ -1,0 +1,145 @@
+"""Which fish and reads are in the study. No fish is kept or left out for having been detected."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rr.data.detections.cohort import Cohort
+from bayes_rr.data.detections.reads import Detections
+from bayes_rr.data.detections.releases import with_releases
+from bayes_rr.data.detections.years import YearRule
+from bayes_rr.data.tables.frames import as_text
+from bayes_rr.data.tables.sheets import Source, name_key
+from bayes_rr.data.tables.table import read_table
+from bayes_rr.data.tables.times import time_option
+from bayes_rr.errors import InputError, loose_names, name_map, suggest
+
+_MANY_UNMARKED = 0.2  # of the fish that were read
+
+
+def gather(
+    detections: Detections,
+    *,
+    releases: Source | None = None,
+    select: Mapping[str, str | int | Sequence[str | int]] | None = None,
+    year: int | None = None,
+    next_year_from: str | None = None,
+    start: object = None,
+    end: object = None,
+    overrides: Source | Mapping[str, str] | None = None,
+    date_order: str | None = None,
+) -> Cohort:
+    """Decide which fish and reads are in the study, but for what `settle_years` decides."""
+    if not isinstance(select, Mapping | None):
+        raise InputError(f"`select` must map columns to values, as in {{'species': 'Chinook'}}; got {select!r}.")
+    by_year = {name: given for name, given in (select or {}).items() if name_key(name) == "year"}
+    reads = _sorted_reads(detections)
+    known = with_releases(detections, reads, releases, date_order)
+    cohort = Cohort(
+        known.fish,
+        known.origins,
+        reads,
+        [*detections.notes, *known.notes],
+        detections.clock,
+        detections.aliases,
+        YearRule(year, next_year_from, by_year),
+        known.columns,
+    )
+    cohort.has_release_records = bool(cohort.marked.any() or detections.has_release_rows)
+    if releases is not None:
+        cohort.exclude(~known.listed, "not in `releases`")
+    elif cohort.marked.any():
+        _exclude_unmarked(cohort)
+    cohort.exclude(
+        cohort.having(cohort.reads["site"].isin(["ORPHAN", "DISOWN"])), "PTAGIS lists them as orphaned or disowned"
+    )
+    _select(cohort, {name: given for name, given in (select or {}).items() if name not in by_year})
+    cohort.ledger.record(cohort.having(cohort.is_event("Mark Duplicate")), "were marked twice: the first mark is used")
+    _drop_reads_out_of_time(cohort, start, end)
+    cohort.overrides = _read_overrides(cohort, overrides)
+    return cohort
+
+
+def settle_years(cohort: Cohort) -> None:
+    """Give each fish its year and select by it. This waits until it is known where each history starts."""
+    cohort.fish["year"] = cohort.years.of(cohort.fish, cohort.never_read & ~cohort.excluded)
+    _select(cohort, cohort.years.select)
+
+
+def _exclude_unmarked(cohort: Cohort) -> None:
+    unmarked = ~cohort.marked
+    if (unmarked & ~cohort.never_read).sum() > _MANY_UNMARKED * (~cohort.never_read).sum():
+        cohort.caution(
+            f"{unmarked.sum():,} of {len(unmarked):,} tags have no Mark event and are left out. If they are fish of "
+            "the study, survival is wrong. List every released tag in `releases`."
+        )
+    cohort.exclude(unmarked, "they have no Mark event, while other tags do")
+
+
+def _sorted_reads(detections: Detections) -> pd.DataFrame:
+    """Reads with equal times stay in the order of the file."""
+    table = detections.table
+    fish = pd.Index(detections.fish["tag"]).get_indexer(table["tag"].cat.categories)[table["tag"].cat.codes]
+    order = np.lexsort((table["time"].to_numpy(), fish))
+    order = order[(table["site"] != "").to_numpy()[order]]
+    return table.drop(columns="tag").assign(fish=fish.astype(np.int32)).iloc[order].reset_index(drop=True)
+
+
+def _select(cohort: Cohort, select: Mapping[str, Any]) -> None:
+    columns = {name_key(name): name for name in dict.fromkeys([*cohort.fish, "year"]) if name != "release_time"}
+    unwanted = {}
+    for name, given in select.items():
+        if name_key(name) not in columns:
+            raise InputError(
+                f"`select` names '{name}', which is not known of the fish. {suggest(name, columns.values())}"
+            )
+        column, wanted = columns[name_key(name)], loose_names(f"select.{name}", given)
+        cells = as_text(cohort.fish[column]).str.upper()
+        for value in wanted:
+            if not (cells == value.upper()).any():
+                choices = as_text(cohort.fish[column].dropna().drop_duplicates().head(1000))
+                raise InputError(f"No fish has {name} '{value}'. {suggest(value, choices)}")
+        other = ~cells.isin([value.upper() for value in wanted]) & cohort.fish[column].notna()
+        unwanted[column] = other.to_numpy(), f"{name} is not {' or '.join(wanted)}"
+    in_question = ~np.any([fish for fish, _ in unwanted.values()], axis=0)
+    unknown = {column: cohort.require_of_unread(column, "`select`", in_question) for column in unwanted}
+    for fish, why in unwanted.values():
+        cohort.exclude(fish, why)
+    for column, fish in unknown.items():
+        cohort.exclude(fish, f"their {column} is not known")
+
+
+def _drop_reads_out_of_time(cohort: Cohort, start: object, end: object) -> None:
+    released = cohort.fish["release_time"]
+    early = cohort.reads["time"].to_numpy() < cohort.per_read(released)
+    cohort.drop_reads(early & ~cohort.is_event("Mark"), "before their release")
+    if start is not None:
+        cohort.drop_reads(cohort.reads["time"] < cohort.clock.times(time_option("start", start))[0], "before `start`")
+    if end is not None:
+        given = time_option("end", end)
+        whole_day = given.wall[0] == given.wall[0].astype("datetime64[D]")
+        past = cohort.clock.times(given)[0] + np.timedelta64(1, "D" if whole_day else "us")
+        # Fish that were released too late to be seen would count as dead.
+        if (released[~cohort.excluded] >= past).any():
+            cohort.require_of_unread("release_time", "`end`")
+            cohort.exclude(released >= past, "they were released after `end`")
+        cohort.drop_reads(cohort.reads["time"] >= past, "after `end`")
+
+
+def _read_overrides(cohort: Cohort, overrides: Source | Mapping[str, str] | None) -> dict[int, str]:
+    if overrides is None or isinstance(overrides, Mapping):
+        given = name_map("overrides", overrides)
+        if not given:
+            return {}
+        overrides = pd.DataFrame({"tag": list(given), "override": list(given.values())})
+    table = read_table(overrides, expect=["tag", "override"])
+    table.require("tag", "override")
+    text = table.frame["override"].str.removeprefix("'").str.replace(r"\s+", " ", regex=True)
+    faults: list[str] = []
+    fish, filled = pd.Series(cohort.find(table, faults)), text != ""
+    twice = fish.where(filled & (fish >= 0)).duplicated() & filled & (fish >= 0)
+    faults += table.faults(filled & (fish < 0), "tag", "is not in the detections")
+    table.refuse(faults + table.faults(twice, "tag", "is overridden twice"))
+    return dict(zip(fish[filled], text[filled], strict=True))

@@ -1,0 +1,139 @@
+"""The list of released tags, which brings in the fish that were never read."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_rr.data.detections.reads import FISH_LABELS, Detections
+from bayes_rr.data.detections.roles import every_name, site_codes_in, with_roles
+from bayes_rr.data.detections.tags import TAG_COLUMNS, find_fish, respellings
+from bayes_rr.data.formats.detection_columns import DETECTION_COLUMNS, PIT_FORMATS
+from bayes_rr.data.tables.cells import as_labels, is_missing
+from bayes_rr.data.tables.sheets import Source, name_key
+from bayes_rr.data.tables.table import Table, read_table
+from bayes_rr.data.tables.times import is_time_of_day, read_stamps, with_date
+from bayes_rr.data.tables.zones import WIDEST_OFFSET, Stamps
+from bayes_rr.errors import Caution, InputError
+
+_COLUMNS = {
+    **TAG_COLUMNS,
+    "release_time": ("release_time", "release_date", "time", "date"),
+    "release": ("release", "release_site"),
+    "year": ("year", "migration_year"),
+}
+
+
+class Known(NamedTuple):
+    """All the fish, which of them are `listed`, and the `columns` that the list gave."""
+
+    fish: pd.DataFrame
+    origins: pd.DataFrame
+    listed: np.ndarray
+    columns: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def with_releases(detections: Detections, reads: pd.DataFrame, source: Source | None, date_order: str | None) -> Known:
+    """Add the fish that were never read, and what the list says of every fish."""
+    fish = detections.fish.copy()
+    if source is None:
+        return Known(fish, detections.origins, np.zeros(len(fish), dtype=bool))
+    table = with_roles(read_table(source, expect=every_name(_COLUMNS)), _COLUMNS)
+    table.require("tag")
+    faults: list[str] = []
+    tags, places = find_fish(table, fish["tag"], detections.aliases, faults)
+    unseen = places < 0
+    twice = np.where(unseen, tags.str.upper().duplicated(), pd.Series(places).duplicated())
+    table.refuse(faults + table.faults(twice, "tag", "is released twice"))
+    if unseen.all():
+        raise InputError(
+            f"None of the tags in {table.name} (such as '{tags.iloc[0]}') is in the detections (such as "
+            f"'{fish['tag'].iloc[0]}'). Write them the same way in both."
+        )
+    row = np.concatenate([np.full(len(fish), -1), np.flatnonzero(unseen)])
+    row[places[~unseen]] = np.flatnonzero(~unseen)
+    notes = [*table.notes, *_unmatched(table, tags[unseen], fish["tag"][row[: len(fish)] < 0])]
+    fish = pd.concat([fish, tags[unseen].rename("tag").to_frame()], ignore_index=True)
+
+    listed = _described(table)
+    if stamps := _release_times(table, date_order):
+        listed["release_time"] = detections.clock.times(stamps)
+    columns = listed.reindex(row).reset_index(drop=True)
+    spellings = {name_key(name): name for name in fish}
+    for name, values in columns.items():
+        # The list's word replaces that of the detections, which know only the fish that were read.
+        for each in dict.fromkeys([name, spellings.get(name_key(name), name)]):
+            fish[each] = values.fillna(fish[each]) if each == "release_time" else values
+    if stamps and detections.clock.must_guess(stamps):
+        notes += _unzoned(table, reads, columns["release_time"])
+    origins = pd.concat([detections.origins, table.origins[unseen]], ignore_index=True)
+    return Known(fish, origins, row >= 0, ("tag", *listed), tuple(notes))
+
+
+def _export_column(table: Table, role: str) -> tuple[str, str] | None:
+    """A column that has a role by the name that some export gives it, and that export's format."""
+    found = {name_key(table.header(name)): name for name in table.frame}
+    names = ((name, format) for format, roles in DETECTION_COLUMNS.items() for name in roles.get(role, ()))
+    return next(((found[name_key(name)], format) for name, format in names if name_key(name) in found), None)
+
+
+def _described(table: Table) -> pd.DataFrame:
+    """The list's columns, typed, with a copy under its role's name of each that an export names in its own way."""
+    spent = ["tag", "code_space", "release_time"]
+    listed = table.with_numbers(skip=[*spent, *FISH_LABELS]).drop(columns=spent, errors="ignore")
+    for role in ("release", "release_site", "species", "rear_type", "length"):
+        if role in FISH_LABELS and role in listed:
+            listed[role] = as_labels(listed[role])
+        elif role not in listed and (found := _export_column(table, role)):
+            column, format = found
+            cells = table.frame[column]
+            if role == "release_site" and format in PIT_FORMATS and cells.str.match(r"[A-Z0-9]{3,6} - ").any():
+                cells = site_codes_in(cells)
+            listed[role] = as_labels(cells) if role in FISH_LABELS else table.typed(column)
+    return listed
+
+
+def _release_times(table: Table, date_order: str | None) -> Stamps | None:
+    cells, faults = table.frame, list[str]()
+    exported = _export_column(table, "release_time") or _export_column(table, "event_release_time")
+    if "release_time" not in cells and not exported:
+        return None
+    column = "release_time" if "release_time" in cells or not exported else exported[0]
+    date = next((name for name in ("release_date", "date") if name in cells), None)
+    whole = None
+    if date and name_key(table.header(column)).endswith("time"):
+        whole = with_date(table, column, date, faults)
+    elif "time" in cells and (is_time_of_day(cells["time"]) | is_missing(cells["time"])).all():
+        whole = with_date(table, "time", column, faults)
+    if whole is not None:
+        cells[column] = whole
+    american = column != "release_time" and exported is not None and exported[1] == "ptagis"
+    stamps = read_stamps(table, [column], date_order, american=american, faults=faults)[column]
+    table.refuse(faults)
+    return stamps
+
+
+def _unmatched(table: Table, unseen: pd.Series, strangers: pd.Series) -> list[str]:
+    """A tag that is spelt two ways would be left out as a stranger and added as a fish that was never read."""
+    if not (pairs := respellings(unseen, strangers)):
+        return []
+    return [
+        Caution.that(
+            f"{len(pairs):,} tag(s) in {table.name} count as never read, though the detections have one much like "
+            f"each ('{pairs[0][0]}' and '{pairs[0][1]}'). If they are the same fish, write them the same way in both."
+        )
+    ]
+
+
+def _unzoned(table: Table, reads: pd.DataFrame, released: pd.Series) -> list[str]:
+    close = np.abs(reads["time"].to_numpy() - released.to_numpy()[reads["fish"]]) < WIDEST_OFFSET
+    if not close.any():
+        return []
+    return [
+        Caution.that(
+            f"of {table.name} and the detections, only one says what time zone it is in, and both were taken to be in "
+            f"the same. That decides whether {close.sum():,} read(s) came before or after the release. Give the "
+            "other's zone as `time_zone`."
+        )
+    ]
