@@ -131,7 +131,7 @@ def check_spreadsheet_damage(histories: pd.Series, where: Callable[[int], str]) 
 
 def _tidy(cells: pd.Series) -> pd.Series:
     """Single spaces between labels, and none between one-character codes."""
-    histories = unprotect(cells).str.replace(r"[\s\x{00a0}]+", " ", regex=True).str.strip()
+    histories = unprotect(cells).str.replace("[\\s\u00a0]+", " ", regex=True).str.strip()
     are_codes = histories.str.fullmatch(r"\w+|\w(?: \w)*|").all() and histories.str.contains(" 0", regex=False).any()
     return histories.str.replace(" ", "") if are_codes else histories
 
