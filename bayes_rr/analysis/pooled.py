@@ -1,13 +1,16 @@
 """What a fit of several groups adds: forecasts, and how far each group shrank."""
 
+import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_rr.data.tables.frames import as_pandas
-from bayes_rr.errors import InputError, require_level, resolve_seed
+from bayes_rr.errors import BayesRRWarning, InputError, require_level, resolve_seed
 from bayes_rr.modelling.covariates import new_rows
+from bayes_rr.modelling.formula_coding import describe
 from bayes_rr.modelling.observations import Strata
 from bayes_rr.modelling.options import plain_options
 from bayes_rr.modelling.problem import Problem
@@ -26,12 +29,13 @@ def forecast(
     old = _grouped(fit, "A forecast")
     new = _new_groups(old.strata, as_pandas(groups))
     further = plain_options({"covariates": covariates}).get("covariates", [])
-    problem = old.changed(
+    problem = replace(old, fitted_designs=old.design_tables).changed(
         strata=old.strata.with_groups(new[list(old.strata.rows[0])].to_dict("records")),
         covariates=[*old.options.get("covariates", []), *further, new],
     )
     rng = np.random.default_rng(fit.posterior.settings.seed if seed is None else resolve_seed(seed))
-    values = problem.quantities(_extend_draws(fit, problem, rng))
+    draws = _extend_draws(fit, problem, rng)
+    values = problem.quantities(draws)
 
     kinds = dict.fromkeys(range(len(old.strata.groups), len(problem.strata.groups)), int(Flag.NEW_GROUP))
     kinds |= dict.fromkeys(fit.study.outstanding, int(Flag.FORECAST))
@@ -44,8 +48,34 @@ def forecast(
     unidentified = index["quantity"].isin(
         fit.quantities.index["quantity"][overall & (fit.flags == Flag.RESTS_ON_PRIOR)]
     )
+    others = index[~unidentified & (index["group"] >= len(old.strata.groups))]
+    unidentified |= _beyond_the_data(problem, draws[:1], others).reindex(index.index, fill_value=False)
     caveats = np.select([table["estimate"].isna(), unidentified], [Flag.UNDEFINED, Flag.RESTS_ON_PRIOR], 0)
     return Rows(problem.strata, index, table.assign(flag=index["group"].map(kinds).to_numpy(int) | caveats))
+
+
+def _beyond_the_data(problem: Problem, point: np.ndarray, index: pd.DataFrame) -> pd.Series:
+    """Which quantities need a mix of covariates that the fitted groups do not inform, such as a new pair of levels."""
+    quantities, first = problem.quantities, len(problem.strata.rows)
+    found, known = pd.Series(False, index.index), np.isfinite(quantities(point)[0, index.index])
+    for design in problem.design_tables.values():
+        parameters, places = quantities.parameters(point), dict[int, pd.Series]()
+        for position in np.flatnonzero(design.matrix.unsupported() & ~design.unknown).tolist():
+            row, name = design.keys[position]
+            if row >= first:
+                parameters[name][:, row - first] = np.nan
+                places.setdefault(row - first, design.table[list(design.formula.columns)].iloc[position])
+        lost = known & np.isnan(quantities.from_parameters(parameters)[0, index.index])
+        if lost.any():
+            warnings.warn(
+                f"The fitted groups say nothing of {design.formula.family} where "
+                f"{describe(places[index['group'][lost].iloc[0]])}, so that forecast rests on the priors. Give values "
+                f"like those fitted, or simplify the formula, '{design.formula.text}'.",
+                BayesRRWarning,
+                stacklevel=4,
+            )
+        found |= lost
+    return found
 
 
 def shrinkage(fit: PosteriorEstimates, quantities: Names) -> Rows:
@@ -104,8 +134,7 @@ def _extend_draws(fit: PosteriorEstimates, problem: Problem, rng: np.random.Gene
     effects = problem.layout.coordinates.as_latents().spreads
     if any(name not in known and name not in effects for name in problem.layout.inputs):
         raise InputError(
-            "These groups are fitted separately, so they say nothing of a new one. To forecast, use "
-            'pooling="partial", and (1|year) instead of year in formulas.'
+            'These groups are fitted separately, so they say nothing of a new one. To forecast, use pooling="partial".'
         )
     return np.column_stack(
         [known[name] if name in known else rng.normal(size=len(fit.latent)) for name in problem.layout.inputs]

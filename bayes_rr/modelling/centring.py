@@ -1,6 +1,7 @@
 """A formula's columns as priors and optimisers see them: centred, and with a unit."""
 
-import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -16,44 +17,82 @@ class Centred(NamedTuple):
     is_indicator: bool
 
 
-def _is_indicator(values: np.ndarray) -> bool:
-    return bool(np.isin(values, (0.0, 1.0)).all())
+@dataclass(frozen=True)
+class GroupTerm:
+    """One column of effects that vary by level, such as `1|year`."""
+
+    name: str
+    levels: list[str]
+    centred: Centred
+
+
+class Deciding(NamedTuple):
+    """The rows that decide each column's centre and unit, and those that decide whether it is an indicator."""
+
+    scale: np.ndarray
+    kind: np.ndarray
+
+    def is_indicator(self, values: np.ndarray) -> bool:
+        return bool(np.isin(values[self.kind], (0.0, 1.0)).all())
+
+    def slope(self, values: np.ndarray) -> Centred:
+        """A slope that varies by group turns about the covariate's mean."""
+        if self.is_indicator(values):
+            return Centred(values, {}, 1.0, True)
+        centred = values - values[self.scale].mean()
+        return Centred(centred, {}, _unit(values[self.scale], centred[self.scale]), False)
+
+
+@dataclass(frozen=True)
+class DesignMatrix:
+    """`within` has, for each fixed column, those that are parts of it, as x and z are of x:z.
+
+    Where the formula is `undefined`, as for a missing covariate or the log of 0, a row holds stand-ins.
+    """
+
+    fixed: pd.DataFrame
+    group_terms: list[GroupTerm]
+    deciding: Deciding
+    within: Mapping[str, Sequence[str]]
+    undefined: np.ndarray
+    doubts: Sequence[str] = ()
+
+    def centred(self, has_prior: set[str]) -> dict[str, Centred]:
+        """Each fixed column less its overlap with the simpler ones. Indicators come first.
+
+        Default priors then hold at the covariates' means and per SD, so they do not depend on where a covariate's 0
+        lies. A coefficient in `has_prior` takes no overlap, so that the user's prior is that of the reported one.
+        """
+        fixed, rows = self.fixed, self.deciding.scale
+        indicators = [name for name in fixed if self.deciding.is_indicator(fixed[name].to_numpy())]
+        found = {name: Centred(fixed[name].to_numpy(), {}, 1.0, True) for name in indicators}
+        parts_first = ([*sorted(self.within[name], key=lambda part: len(self.within[part])), name] for name in fixed)
+        for name in dict.fromkeys(name for names in parts_first for name in names if name not in indicators):
+            values, within = fixed[name].to_numpy(), [part for part in self.within[name] if part not in indicators]
+            largest = np.abs(values[self.deciding.kind]).max()
+            # Where the levels explain a covariate wholly, nothing would be left of it: it is only centred.
+            for simpler in ([*indicators, *within], indicators[:1] if "Intercept" in fixed else []):
+                basis = fixed[[other for other in simpler if other not in has_prior]]
+                amounts = np.linalg.lstsq(basis.to_numpy()[rows], values[rows])[0]
+                amounts[np.abs(amounts) < 1e-10 * largest] = 0
+                centred = values - basis.to_numpy() @ amounts
+                centred[np.abs(centred) < 1e-9 * largest] = 0
+                if centred[rows].any():
+                    break
+            overlap = dict(zip(basis, amounts.tolist(), strict=True))
+            found[name] = Centred(centred, overlap, _unit(values[rows], centred[rows]), False)
+        return found
+
+    def unsupported(self) -> np.ndarray:
+        """Which rows need a combination of the coefficients that the deciding rows say nothing about."""
+        columns = [column.values * column.unit for column in self.centred(set()).values()]
+        values = np.reshape(columns, (-1, len(self.fixed))).T
+        known = values[self.deciding.scale]
+        rest = values - values @ np.linalg.pinv(known, rtol=1e-9) @ known
+        return np.asarray(np.abs(rest).max(axis=1, initial=0) > 1e-6 * np.abs(values).max(axis=1, initial=1))
 
 
 def _unit(values: np.ndarray, centred: np.ndarray) -> float:
     """The change in a coefficient that moves the link by about 1, in the rows that it acts on."""
     size = np.sqrt(np.mean(centred[centred != 0] ** 2)) if centred.any() else 0.0
-    return 1.0 if _is_indicator(values) or size <= 1e-9 * np.abs(values).max() else 1.0 / float(size)
-
-
-def centred_columns(fixed: pd.DataFrame, fitted: np.ndarray, has_prior: set[str]) -> dict[str, Centred]:
-    """Each column less its overlap with the simpler ones, that overlap, and its unit. Indicators come first.
-
-    Default priors then hold at the covariates' means and per SD, so they do not depend on where a covariate's 0 lies.
-    A coefficient with the user's own prior takes no overlap, so that the prior is that of the reported coefficient.
-    """
-    indicators = [name for name in fixed if _is_indicator(fixed[name].to_numpy())]
-    found = {name: Centred(fixed[name].to_numpy(), {}, 1.0, True) for name in indicators}
-    for name in fixed.columns.drop(indicators):
-        values, parts = fixed[name].to_numpy(), set(re.split("[:=]", name))
-        within = [
-            other for other in found if other not in indicators and set(other.split(":")) < parts and "=" not in name
-        ]
-        # Where the levels explain a covariate wholly, nothing would be left of it: it is only centred.
-        for simpler in ([*indicators, *within], indicators[:1] if "Intercept" in fixed else []):
-            basis = fixed[[other for other in simpler if other not in has_prior]]
-            amounts = np.linalg.lstsq(basis.to_numpy()[fitted], values[fitted])[0]
-            amounts[np.abs(amounts) < 1e-10 * np.abs(values).max()] = 0
-            centred = values - basis.to_numpy() @ amounts
-            centred[np.abs(centred) < 1e-9 * np.abs(values).max()] = 0
-            if centred[fitted].any():
-                break
-        overlap = dict(zip(basis, amounts.tolist(), strict=True))
-        found[name] = Centred(centred, overlap, _unit(values[fitted], centred[fitted]), False)
-    return found
-
-
-def centred_slope(values: np.ndarray, fitted: np.ndarray) -> Centred:
-    """A slope that varies by group turns about the covariate's mean."""
-    centred = values - (0.0 if _is_indicator(values) else values[fitted].mean())
-    return Centred(centred, {}, _unit(values[fitted], centred[fitted]), _is_indicator(values))
+    return 1.0 if np.isin(values, (0.0, 1.0)).all() or size <= 1e-9 * np.abs(values).max() else 1.0 / float(size)

@@ -10,8 +10,11 @@ import pandas as pd
 from bayes_rr.data.tables.cells import one_spelling, shortest_spelling
 from bayes_rr.data.tables.frames import as_text, is_categorical
 from bayes_rr.errors import InputError, suggest
+from bayes_rr.modelling.centring import Deciding, DesignMatrix
 from bayes_rr.modelling.covariates import as_covariate
-from bayes_rr.modelling.formulas import DesignMatrix, Formula, design_matrix
+from bayes_rr.modelling.first_formulas import first_design_matrix
+from bayes_rr.modelling.formula_coding import describe, design_matrix
+from bayes_rr.modelling.formulas import Formula
 from bayes_rr.modelling.observations import Strata, holds_numbers
 from bayes_rr.modelling.structure import Parameter
 
@@ -29,7 +32,8 @@ class MissingCovariateError(InputError):
 class DesignTable:
     """`keys` are (row, parameter), where the rows count through the strata and then the groups.
 
-    `unknown` marks where a covariate is missing. The likelihood does not use those, and no result is given for them.
+    `unknown` marks where a covariate is missing or a transform of it is not finite. The likelihood does not use those,
+    and no result is given for them. `fitted` marks the other rows of the strata.
     `looked_up` has the columns that came from `covariates`, as they were written there.
     """
 
@@ -51,7 +55,9 @@ def design_table(
     covariates: Sequence[pd.DataFrame],
     used_in: Callable[[int], frozenset[str]],
     edition: int,
+    as_fitted: DesignTable | None,
 ) -> DesignTable:
+    """`as_fitted` is the table before groups were added, as for a forecast. Its coding then holds for them."""
     rows = [*strata.rows, *strata.groups]
     table = pd.DataFrame([{**rows[row], **parameters[name].design} for row, name in keys], index=range(len(keys)))
     if year_column in table:
@@ -68,18 +74,51 @@ def design_table(
                 categories.append(column)
             elif edition > 1 and column not in formula.as_categories:
                 table[column] = _typed(table, column, covariates, column in formula.as_numbers)
+            if as_fitted:
+                table[column] = _as_in_fit(as_fitted.table[column], table[column])
     looked_up = {column: cells.rename(column) for column, cells in looked_up.items()}
 
-    unknown = table[list(formula.columns)].isna().any(axis=1).to_numpy()
+    missing = table[list(formula.columns)].isna().any(axis=1).to_numpy()
     is_stratum = np.array([row < len(strata.rows) for row, _ in keys])
-    needed = [i for i in np.flatnonzero(unknown & is_stratum).tolist() if keys[i][1] in used_in(keys[i][0])]
-    fitted = is_stratum & ~unknown
-    if needed or not fitted.any():
+    used = np.array([row < len(strata.rows) and name in used_in(row) for row, name in keys])
+    needed, known = np.flatnonzero(missing & used).tolist(), is_stratum & ~missing
+    if needed or not known.any():
         faults = [_lack(formula, table, i, keys[i][1], rows[keys[i][0]]) for i in needed]
         raise MissingCovariateError(formula, faults, [keys[i][0] for i in needed])
-    complete = table.iloc[np.where(unknown, fitted.argmax(), np.arange(len(table)))].reset_index(drop=True)
-    matrix = design_matrix(formula, complete, fitted, categories)
-    return DesignTable(formula, keys, table, fitted, unknown, matrix, looked_up)
+    deciding = Deciding(used if used.any() and edition > 1 else known, np.ones(len(table), bool))
+    if as_fitted:
+        own = ~as_fitted.unknown | (edition > 1)
+        deciding = Deciding(
+            *(np.pad(each, (0, len(table) - len(own))) for each in (as_fitted.matrix.deciding.scale, own))
+        )
+    matrix = (design_matrix if edition > 1 else first_design_matrix)(formula, table, *deciding, categories)
+    if as_fitted:
+        _check_new_rows(as_fitted, matrix, table[matrix.undefined & ~missing & ~deciding.kind])
+    return DesignTable(formula, keys, table, is_stratum & ~matrix.undefined, matrix.undefined, matrix, looked_up)
+
+
+def _as_in_fit(old: pd.Series, cells: pd.Series) -> pd.Series:
+    """A covariate with rows added. Whatever value the fit had stays, and numbers stay numbers."""
+    merged = old.astype(object).reindex(cells.index).fillna(cells.astype(object))
+    if not holds_numbers(old):
+        return merged
+    numbers = pd.to_numeric(merged, errors="coerce")
+    if len(stray := merged[numbers.isna() & merged.notna()]):
+        raise InputError(f"A new group has '{stray.iloc[0]}' for {old.name}, which is a number in the fit. Give one.")
+    return numbers
+
+
+def _check_new_rows(old: DesignTable, matrix: DesignMatrix, not_finite: pd.DataFrame) -> None:
+    formula = old.formula
+    before, after = ([*each.fixed, *(term.name for term in each.group_terms)] for each in (old.matrix, matrix))
+    if unseen := [name for name in after if name not in before]:
+        raise formula.refusal(
+            f"was fitted to no group with {min(unseen, key=len)}, so it says nothing of one. Give a level that was "
+            "fitted, or fit a group effect, such as (1|year) instead of year."
+        )
+    if len(not_finite):
+        place = describe(not_finite[list(formula.columns)].iloc[0])
+        raise formula.refusal(f"gives values that are not finite where {place}. Check for the log of 0 or less.")
 
 
 def _typed(table: pd.DataFrame, column: str, covariates: Sequence[pd.DataFrame], transformed: bool) -> pd.Series:

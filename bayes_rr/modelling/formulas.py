@@ -1,174 +1,91 @@
-"""Formulas: checked against a small vocabulary, then turned into design matrices by the `formulae` library."""
+"""A formula as terms and factors. Their names are spelt for people, and never read back."""
 
-import keyword
-import re
-import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
-import numpy as np
-import pandas as pd
+from bayes_rr.errors import InputError
 
-from bayes_rr.errors import InputError, suggest
-from bayes_rr.modelling.centring import Centred, centred_columns, centred_slope
-from bayes_rr.modelling.observations import holds_numbers
+# Each transform, and how many whole numbers may follow its first argument.
+TRANSFORMS = {"C": 0, "center": 0, "scale": 0, "poly": 2, "log": 0, "exp": 0, "sqrt": 0}
 
-_FUNCTIONS = {"log": np.log, "exp": np.exp, "sqrt": np.sqrt}
-TRANSFORMS = ("C", "center", "scale", "poly", *_FUNCTIONS)
-_NAME = r"[A-Za-z_][A-Za-z0-9_]*"
-_TOKEN = re.compile(rf"\s*(?:(?P<call>{_NAME})\s*\(|(?P<name>{_NAME})|\d+|[-+:*|(),])")
-_LONGEST = 500
+
+@dataclass(frozen=True)
+class Call:
+    """A transform, or one of + - * inside a transform."""
+
+    function: str
+    arguments: tuple["Factor", ...]
+
+
+# A column by its name, a whole number, or a function of those.
+type Factor = str | int | Call
+# The product of some factors. That of none is the intercept.
+type Term = tuple[Factor, ...]
+
+
+class Varying(NamedTuple):
+    """A term whose effect varies between the combinations of some columns."""
+
+    term: Term
+    between: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Formula:
-    """The right-hand side of a formula for one family of parameters."""
+    """The right-hand side of a formula for one family of parameters.
+
+    `doubts` are the places where it may not mean what its writer thinks, each with a remedy.
+    """
 
     family: str
     text: str
     columns: tuple[str, ...]
     as_numbers: frozenset[str]
     as_categories: frozenset[str]
+    terms: tuple[Term, ...] = ()
+    varying: tuple[Varying, ...] = ()
+    doubts: tuple[str, ...] = ()
 
     @property
     def has_group_effects(self) -> bool:
-        return "|" in self.text
+        return bool(self.varying)
 
     def has_term(self, column: str) -> bool:
         """Whether a column is a fixed term by itself."""
-        outside_brackets = re.sub(r"\([^()]*\|[^()]*\)", "", self.text)
-        return re.search(rf"(^|[+*])\s*{column}\s*($|[+*])", outside_brackets) is not None
+        return (column,) in self.terms or (Call("C", (column,)),) in self.terms
 
-    @classmethod
-    def parse(cls, family: str, text: object) -> "Formula":
-        """Only column names, the listed transforms, whole numbers and operators ever reach `formulae`."""
-        if not isinstance(text, str) or not text.strip(" ~") or len(text) > _LONGEST:
-            raise InputError(f'The formula for {family} must be short text, such as "site + (1|year)"; got {text!r}.')
-        text = text.strip().removeprefix("~").strip()
-        columns, as_numbers, position, calls = [], set(), 0, list[str]()
-        while position < len(text):
-            token = _TOKEN.match(text, position)
-            if token is None or text.startswith("**", token.end() - 1):
-                raise InputError(
-                    f"The formula for {family}, '{text}', cannot be read from '{text[position:].strip()}'. Use column "
-                    f"names (letters, digits and _), + - : * |, and the transforms {', '.join(TRANSFORMS)}."
-                )
-            if token["call"] and token["call"] not in TRANSFORMS:
-                raise InputError(
-                    f"The formula for {family} calls '{token['call']}', which is not a transform. "
-                    + suggest(token["call"], TRANSFORMS)
-                )
-            if token["name"]:
-                if keyword.iskeyword(token["name"]):
-                    raise InputError(
-                        f"The formula for {family} cannot use a column named '{token['name']}'. Rename it."
-                    )
-                columns.append(token["name"])
-                as_numbers |= {token["name"]} if any(call not in ("", "C") for call in calls) else set()
-            elif token[0].endswith("("):
-                calls.append(token["call"] or "")
-            elif token[0].endswith(")"):
-                calls = calls[:-1]
-            position = token.end()
-        factors = re.findall(_NAME, " ".join(re.findall(r"(?:\bC\s*\(|\|)([^()]*)", text)))
-        years = [column for column in columns if column.lower() == "year" and column not in as_numbers]
-        return cls(family, text, tuple(dict.fromkeys(columns)), frozenset(as_numbers), frozenset([*factors, *years]))
+    def refusal(self, cause: str) -> InputError:
+        return InputError(f"The formula for {self.family}, '{self.text}', {cause}")
 
 
-@dataclass(frozen=True)
-class GroupTerm:
-    """One column of effects that vary by level, such as `1|year`."""
-
-    name: str
-    levels: list[str]
-    centred: Centred
-
-
-@dataclass(frozen=True)
-class DesignMatrix:
-    fixed: pd.DataFrame
-    group_terms: list[GroupTerm]
-    fitted: np.ndarray
-
-    def centred(self, has_prior: set[str]) -> dict[str, Centred]:
-        """The fixed columns, simplest first. Those in `has_prior` take up no part of another column."""
-        return centred_columns(self.fixed, self.fitted, has_prior)
+def declared_category(factor: Factor) -> str | None:
+    """The column, if the factor is C(column)."""
+    match factor:
+        case Call("C", (str(column),)):
+            return column
+    return None
 
 
-def design_matrix(formula: Formula, table: pd.DataFrame, fitted: np.ndarray, categories: Sequence[str]) -> DesignMatrix:
-    """The formula at every row of a table. Levels, centres and scales come from the `fitted` rows.
-
-    Columns in `categories`, such as the year, count as numbers only inside a transform like `center(year)`.
-    """
-    import formulae
-
-    frame = pd.DataFrame(index=table.index)
-    for column in formula.columns:
-        if column in formula.as_numbers or (holds_numbers(table[column]) and column not in categories):
-            frame[column] = _numbers(formula, table[column])
-        else:
-            levels = table[column].astype(str)  # the first, such as the first site, is the reference
-            frame[column] = pd.Categorical(levels, levels.unique(), ordered=True)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            description = formulae.model_description(formula.text)
-            terms = [_text(term) for term in description.common_terms]
-            fixed = _columns(terms if "1" in terms else ["0", *terms], frame, fitted)
-            groups = [_group_terms(term, table, frame, fitted) for term in description.group_terms]
-    except Exception as error:  # formulae raises many unrelated types
-        raise InputError(f"The formula for {formula.family}, '{formula.text}', cannot be used: {error}") from None
-    matrix = DesignMatrix(fixed, [term for terms in groups for term in terms], fitted)
-    if not all(
-        np.isfinite(values).all() for values in (fixed.to_numpy(), *(g.centred.values for g in matrix.group_terms))
-    ):
-        raise InputError(
-            f"The formula for {formula.family}, '{formula.text}', gives values that are not finite. Check for the log "
-            "of 0 or less, or for scaling a column that never varies."
-        )
-    return matrix
+def spell(factor: Factor) -> str:
+    """A factor in one standard spelling, with only the brackets that change its value."""
+    if not isinstance(factor, Call):
+        return str(factor)
+    if factor.function in TRANSFORMS:
+        return f"{factor.function}({', '.join(map(spell, factor.arguments))})"
+    *left, right = factor.arguments
+    before = "".join(f"{_bracketed(each) if factor.function == '*' else spell(each)} " for each in left)
+    after = spell(right) if factor.function == "+" and left else _bracketed(right)
+    return f"{before}{factor.function}{' ' * len(left)}{after}"
 
 
-def _numbers(formula: Formula, column: pd.Series) -> pd.Series:
-    try:
-        return column.astype(float)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"The formula for {formula.family} transforms '{column.name}', which is not numeric."
-        ) from None
+def _bracketed(factor: Factor) -> str:
+    is_sum = isinstance(factor, Call) and factor.function in ("+", "-") and len(factor.arguments) == 2
+    return f"({spell(factor)})" if is_sum else spell(factor)
 
 
-def _text(term: Any) -> str:
-    return "1" if term.name == "Intercept" else str(term.name)
-
-
-def _columns(terms: Sequence[str], frame: pd.DataFrame, fitted: np.ndarray) -> pd.DataFrame:
-    import formulae
-
-    if set(terms) <= {"0", "1"}:
-        return pd.DataFrame({"Intercept": 1.0} if "1" in terms else {}, index=frame.index)
-    common = formulae.design_matrices(" + ".join(terms), frame[fitted], extra_namespace=_FUNCTIONS).common
-    # Levels that only unfitted rows have get columns too, so that the data's silence on them is reported.
-    try:
-        values = common.evaluate_new_data(frame).design_matrix
-    except ValueError:
-        common = formulae.design_matrices(" + ".join(terms), frame, extra_namespace=_FUNCTIONS).common
-        values = common.design_matrix
-    names = [name.replace("[", "=").replace("]", "").replace(",", ";") for name in common.as_dataframe().columns]
-    return pd.DataFrame(np.asarray(values, dtype=float), columns=names, index=frame.index)
-
-
-def _group_terms(term: Any, table: pd.DataFrame, frame: pd.DataFrame, fitted: np.ndarray) -> list[GroupTerm]:
-    factors = [component.name for component in term.factor.components]
-    if not set(factors) <= set(table):
-        raise ValueError("only column names may follow |")
-    levels = [":".join(map(str, values)) for values in zip(*(table[factor] for factor in factors), strict=True)]
-    columns = _columns(["0", _text(term.expr)] if _text(term.expr) != "1" else ["1"], frame, fitted)
-    return [
-        GroupTerm(
-            f"{'1' if name == 'Intercept' else name}|{':'.join(factors)}",
-            levels,
-            centred_slope(columns[name].to_numpy(), fitted),
-        )
-        for name in columns
-    ]
+def columns_in(factor: Factor) -> Iterator[str]:
+    if isinstance(factor, str):
+        yield factor
+    for argument in factor.arguments if isinstance(factor, Call) else ():
+        yield from columns_in(argument)

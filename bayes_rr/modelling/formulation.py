@@ -1,7 +1,7 @@
 """A structure, its data and the user's options, checked against each other."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Any, Self
 
@@ -11,6 +11,8 @@ from bayes_rr.engine import tape as t
 from bayes_rr.engine.likelihood import Likelihood
 from bayes_rr.errors import InputError, require_choice, require_table, suggest
 from bayes_rr.modelling.design_tables import DesignTable, design_table
+from bayes_rr.modelling.first_formulas import parse_first_formula
+from bayes_rr.modelling.formula_parser import parse_formula
 from bayes_rr.modelling.formulas import Formula
 from bayes_rr.modelling.observations import Observations, Strata
 from bayes_rr.modelling.specification import Specification
@@ -21,12 +23,13 @@ EDITION = 2
 POOLINGS = ("none", "partial", "complete")
 
 
-def parse_formulas(structure: Structure, given: Any) -> dict[str, Formula]:
+def parse_formulas(structure: Structure, given: Any, edition: int) -> dict[str, Formula]:
     families = dict.fromkeys(parameter.family for parameter in structure.parameters if parameter.kind != "assumed")
     formulas = require_table("formulas", given, '{"p": "site + flow"}')
     for family in formulas:
         require_choice("parameter family in `formulas`:", family, families)
-    return {family: Formula.parse(family, text) for family, text in formulas.items()}
+    parse = parse_formula if edition > 1 else parse_first_formula
+    return {family: parse(family, text) for family, text in formulas.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,7 @@ class Formulation:
     observations: Observations
     options: Mapping[str, Any]
     edition: int = EDITION
+    fitted_designs: Mapping[str, DesignTable] = field(default_factory=dict, kw_only=True)  # for groups added to a fit
 
     @cached_property
     def specification(self) -> Specification:
@@ -52,7 +56,7 @@ class Formulation:
 
     @cached_property
     def formulas(self) -> dict[str, Formula]:
-        return parse_formulas(self.structure, self.options.get("formulas"))
+        return parse_formulas(self.structure, self.options.get("formulas"), self.edition)
 
     @cached_property
     def products(self) -> list[tuple[str, str]]:
@@ -133,7 +137,10 @@ class Formulation:
 
     @cached_property
     def design_tables(self) -> dict[str, DesignTable]:
-        spec, tables, used_in = self.specification, {}, cache(self._used_in)
+        spec, tables, used_in, first = self.specification, {}, cache(self._used_in), dict[object, int]()
+        # Strata of one group that have fish in the same cells depend on the same classes.
+        patterns = zip(self.strata.group_of.tolist(), map(bytes, self.observations.counts > 0), strict=True)
+        alike = [first.setdefault(pattern, stratum) for stratum, pattern in enumerate(patterns)]
         year, covariates = self.structure.year_column, self.options.get("covariates") or []
         for family, formula in self.formulas.items():
             paired = {name for pair in self.products for name in pair}
@@ -141,7 +148,15 @@ class Formulation:
             keys = [(row, name) for row in range(len(self.rows)) for name in names if name not in self.pinned(row)]
             if keys:
                 tables[family] = design_table(
-                    formula, spec.parameters, keys, self.strata, year, covariates, used_in, self.edition
+                    formula,
+                    spec.parameters,
+                    keys,
+                    self.strata,
+                    year,
+                    covariates,
+                    lambda row: used_in(alike[row]),
+                    self.edition,
+                    self.fitted_designs.get(family),
                 )
         return tables
 

@@ -30,7 +30,8 @@ def stratify_data(
     data: Histories, structure: Structure, options: Mapping[str, Any], declared: Sequence[str]
 ) -> tuple[Strata, np.ndarray]:
     """The strata that the options call for, and the stratum of each row of the data. `declared` are categories."""
-    table, by, formulas = data.table, options.get("by", []), parse_formulas(structure, options.get("formulas")).values()
+    table, by = data.table, options.get("by", [])
+    formulas = parse_formulas(structure, options.get("formulas"), options["edition"]).values()
     wanted = list(dict.fromkeys(column for formula in formulas for column in formula.columns))
     transformed = {column for formula in formulas for column in formula.as_numbers}
     categories = [column for formula in formulas for column in formula.as_categories]
@@ -67,6 +68,7 @@ def covariate_cautions(problem: Formulation, data: Histories, declared: Sequence
     of_design = {column for parameter in problem.structure.parameters for column in parameter.design}
     for design in problem.design_tables.values():
         formula = design.formula
+        found += [Caution.that(f"the formula for {formula.family} {doubt}") for doubt in design.matrix.doubts]
         settled = {*problem.strata.by, *formula.as_categories, *declared, *of_design}
         for column in formula.columns:
             given = design.looked_up.get(column, data.table.get(column))

@@ -11,6 +11,8 @@ from bayes_rr.modelling.priors import Prior
 from bayes_rr.modelling.simplexes import Allocation, Simplexes
 from bayes_rr.modelling.structure import Centre, Quantity
 
+_LARGEST_LINK = 200.0  # an outlying covariate must not overflow the odds
+
 
 class Layout:
     """A parameter comes straight from its prior, or through a link if it has a formula or an effect.
@@ -150,7 +152,7 @@ class Layout:
     def _odds(self, name: str, row: int) -> t.Scalar:
         """A ratio, or a probability's odds against loss."""
         if name in self._with_formula:
-            return t.exp(self._linear.get((row, name), 0.0))
+            return t.exp(t.minimum(self._linear.get((row, name), 0.0), _LARGEST_LINK))
         if name in self.centres:
             base, spread = self.centres[name]
             return self._odds(base, row) * t.exp(self._predictors.effect((spread,), name + self._suffix(row)))
