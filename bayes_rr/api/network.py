@@ -46,7 +46,8 @@ class Network(Model, family=FAMILY):
     equal_survival : list of str or True, optional
         Forks whose arms you assume to have equal survival, which gives the route choice `psi`. True takes all that can.
     separate_ends : list of str or True, optional
-        Last gates that keep `phi` and `p` apart, for a p that you fix, equate, or give a prior or formula.
+        Last gates that keep `phi` and `p` apart, for a p that you fix, equate, or give a prior or formula. In a
+        multistate design, a formula for `phi` or `p` sets this to True unless an option names `lambda`.
     measures : mapping, optional
         Further measures by name, each a mapping of `from`, `to`, `via`, `avoid`, `given` and `route`.
     doubling_back : {"last", "first", "refuse"}

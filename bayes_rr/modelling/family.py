@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bayes_rr.data.histories import Histories, MArray
-from bayes_rr.errors import InputError
+from bayes_rr.errors import Caution, InputError
 from bayes_rr.modelling.specification import Specification
 from bayes_rr.modelling.structure import Row, Structure
 
@@ -35,6 +35,10 @@ class Blueprint:
         The data as prepared for fitting. `notes` say what that changed.
     arguments, settled
         The family's own arguments, storable as JSON; and those that give this structure whatever the data show.
+    implied
+        Arguments that were left open and that the options settled. They hold when a fit is judged under other options.
+    cautions
+        What some options fail to reach. `notes` has those of the model's own; `mle` can add further options.
     remedy
         For a history that the graph cannot produce. Without one, the error lists what the graph allows.
     usual_releases
@@ -54,6 +58,8 @@ class Blueprint:
     arguments: Arguments
     settled: Arguments
     notes: Sequence[str] = ()
+    implied: Arguments = field(default_factory=dict)
+    cautions: Callable[[Arguments], Sequence[Caution]] = lambda options: ()
     remedy: str = ""
     usual_releases: Sequence[str] = ()
     outstanding: Callable[[Row], Outstanding] = lambda group: Outstanding()

@@ -78,7 +78,9 @@ class Study:
             raise InputError("This model is a design without data. Give it some with model.replace(data=...).")
 
     def changed(self, **changes: Any) -> "Study":
-        return build_study(self.family, self.data, {**self.arguments, **changes}, self.problem.edition)
+        return build_study(
+            self.family, self.data, {**self.arguments, **self.blueprint.implied, **changes}, self.problem.edition
+        )
 
     def with_histories(self, histories: Histories) -> "Study":
         """The same structure and options for other data, such as simulated ones, that need no preparation."""

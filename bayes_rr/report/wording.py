@@ -71,7 +71,8 @@ def doubts(fit: Estimates) -> dict[Doubt, str]:
 
 def warnings_of(fit: Estimates) -> tuple[str, ...]:
     """What is wrong with the data and with the fit, each with its remedy."""
-    return (*(each.warning for each in fit.study.notes if isinstance(each, Caution)), *doubts(fit).values())
+    found = dict.fromkeys([*fit.study.notes, *fit.study.blueprint.cautions(fit.problem.options)])
+    return (*(each.warning for each in found if isinstance(each, Caution)), *doubts(fit).values())
 
 
 def _doubt(fit: Estimates, doubt: Doubt, names: list[str]) -> str:

@@ -12,6 +12,7 @@ from bayes_rr.errors import InputError, name_list, require_choice
 from bayes_rr.families.handling import removed_at, returned_at
 from bayes_rr.families.network.design import Design, edge_list, make_design
 from bayes_rr.families.network.design_files import read_design
+from bayes_rr.families.network.ends import formulas_separate_ends, skipped_ends
 from bayes_rr.families.network.histories import RULES, Reader, prepare
 from bayes_rr.families.network.measures import Measures
 from bayes_rr.families.network.multistate import Grid
@@ -33,20 +34,27 @@ def _draft(data: Histories | MArray | None, given: Arguments, options: Arguments
     keys, notes = design_keys(given.get("design"), {key: given.get(key) for key in (*_KEYS, *_MORE_KEYS)})
     rule = keys.get("doubling_back", "last")
     require_choice("`doubling_back` rule", rule, RULES)
-    river, grid = _lay_out(keys)
+    is_current, is_open = options["edition"] > 1, "separate_ends" not in keys
+    separates = is_current and is_open and "states" in keys and formulas_separate_ends(options)
+    implied = {"separate_ends": True} if separates else {}
+    river, grid = _lay_out(keys | implied)
+    cautions = partial(skipped_ends, river, is_current and is_open)
     reader = Reader(river, grid, options["edition"])
     source, left_out = grid.released(source) if grid else (source, [])
     prepared = prepare(source, river, reader, rule)
     censoring = _censoring(river, keys, prepared.removal_sites)
-    derived = Measures(river, river.forks(keys.get("equal_survival", False)), keys.get("measures"))
+    with_lambda = is_current and grid is not None and river.separate_ends.issuperset(river.last_gates)
+    derived = Measures(river, river.forks(keys.get("equal_survival", False)), keys.get("measures"), with_lambda)
     return Blueprint(
         build_structure(river, censoring, derived),
         partial(_read, reader, censoring),
         partial(_spell, reader),
         prepared.histories,
         arguments=keys,
-        settled={**keys, "censoring_sites": censoring},
-        notes=[*notes, *left_out, *prepared.notes, *derived.notes],
+        settled={**keys, **implied, "censoring_sites": censoring},
+        implied=implied,
+        cautions=cautions,
+        notes=[*notes, *left_out, *prepared.notes, *derived.notes, *cautions(options)],
         usual_releases=river.sources if river.places else river.releases,
         design=Drawn(river, prepared.doubled_back),
     )

@@ -62,8 +62,10 @@ class Request:
 class Measures:
     """Calling it on parameter arrays gives every measure."""
 
-    def __init__(self, design: Design, forks: Mapping[str, Fork], requested: Any) -> None:
+    def __init__(self, design: Design, forks: Mapping[str, Fork], requested: Any, with_lambda: bool = False) -> None:
+        """`with_lambda` gives the product of phi and p at last gates that keep the two apart."""
         self._design, self._forks = design, forks
+        self._ends = set(design.last_gates) - design.dual_arrays if with_lambda else set()
         given = require_table("measures", requested, '{"S_total": {"from": "R", "to": "G"}}')
         self.requested = {name: self._request(name, given[name]) for name in given}
         self.meanings = _MEANINGS | {name: Meaning("probability", each.text) for name, each in self.requested.items()}
@@ -93,7 +95,7 @@ class Measures:
             choice = choices[Quantity("psi", request.route)] if request.route else 1.0
             found[Quantity(name)] = request.journey.probability(design, weights) / (given * choice)
         defaults: list[tuple[Quantity, Any]] = [
-            each for source in design.sources[:MOST_SOURCES] for each in self._from_release(source, weights)
+            each for source in design.sources[:MOST_SOURCES] for each in self._from_release(source, weights, values)
         ]
         defaults += [
             (Quantity("S_from", (site,)), sum(weights[site, gate] for gate in gates))
@@ -101,12 +103,14 @@ class Measures:
             if len(gates) > 1 and not any(map(design.hides_detection, gates))
         ]
         found |= dict(sorted([*defaults, *choices.items()], key=lambda item: list(_MEANINGS).index(item[0].family)))
+        for site, gate in (reach for reach in design.reaches if reach[1] in self._ends):
+            found[Quantity("lambda", (site, gate))] = weights[site, gate] * values[f"p[{gate}]"]
         for gate in filter(design.dual_arrays.__contains__, design.gates):
             first, second = (values[f"p[{gate},{line}]"] for line in LINES)
             found[Quantity("p_dual", (gate,))] = 1 - (1 - first) * (1 - second)
         return found
 
-    def _from_release(self, source: str, weights: Weights) -> Iterator[tuple[Quantity, np.ndarray]]:
+    def _from_release(self, source: str, weights: Weights, values: Values) -> Iterator[tuple[Quantity, np.ndarray]]:
         design = self._design
         prefix = (source,) if len(design.sources) > 1 else ()
         reached: dict[str, Any] = {source: 1.0}
@@ -115,6 +119,8 @@ class Measures:
                 reached[gate] = reached.get(gate, 0.0) + reached[site] * weights[site, gate]
         for gate in filter(reached.__contains__, design.gates):
             yield Quantity("lambda_cum" if design.hides_detection(gate) else "S_cum", (*prefix, gate)), reached[gate]
+            if gate in self._ends:
+                yield Quantity("lambda_cum", (*prefix, gate)), reached[gate] * values[f"p[{gate}]"]
         first = design.places[source].occasion if source in design.places else 0
         alive: dict[int, Any] = {first: 1.0}
         for site, place in design.places.items():
