@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rr.data.detections.cohort import Cohort
-from bayes_rr.data.detections.reads import Detections
+from bayes_rr.data.detections.reads import UNCLAIMED, Detections
 from bayes_rr.data.detections.releases import with_releases
 from bayes_rr.data.detections.years import YearRule
 from bayes_rr.data.tables.frames import as_text
@@ -48,13 +48,17 @@ def gather(
         known.columns,
     )
     cohort.has_release_records = bool(cohort.marked.any() or detections.has_release_rows)
+    unclaimed = cohort.reads["site"].isin(UNCLAIMED)
     if releases is not None:
+        # A tag becomes an orphan by being detected, so leaving out listed ones would lose only fish that were seen.
+        cohort.drop_reads(unclaimed, "that call them orphaned or disowned")
+        cohort.marked = cohort.having(cohort.is_event("Mark"))
         cohort.exclude(~known.listed, "not in `releases`")
-    elif cohort.marked.any():
-        _exclude_unmarked(cohort)
-    cohort.exclude(
-        cohort.having(cohort.reads["site"].isin(["ORPHAN", "DISOWN"])), "PTAGIS lists them as orphaned or disowned"
-    )
+    else:
+        orphans = cohort.having(unclaimed)
+        if cohort.marked.any():
+            _exclude_unmarked(cohort)
+        cohort.exclude(orphans, "PTAGIS lists them as orphaned or disowned")
     _select(cohort, {name: given for name, given in (select or {}).items() if name not in by_year})
     cohort.ledger.record(cohort.having(cohort.is_event("Mark Duplicate")), "were marked twice: the first mark is used")
     _drop_reads_out_of_time(cohort, start, end)

@@ -18,6 +18,7 @@ from bayes_rr.data.tables.sheets import Source, as_sources
 from bayes_rr.data.tables.zones import Clock, zone_option
 from bayes_rr.errors import Caution, InputError, loose_names, name_map, require_choice
 
+UNCLAIMED = ("ORPHAN", "DISOWN")  # PTAGIS's sites for tags that it has no marking for
 FISH_LABELS = ("release", "release_site", "species", "rear_type")
 _FISH_COLUMNS = ("release", "release_site", "year", "species", "rear_type", "length")
 
@@ -36,7 +37,7 @@ class Detections(Printable):
     origins : DataFrame
         The `source` and `row` where each tag of `fish` first appears.
     notes : tuple of str
-        Everything that was passed over or repaired, with counts.
+        Everything that was passed over or repaired, with counts, and the zone that times are given in.
     """
 
     table: pd.DataFrame
@@ -172,13 +173,17 @@ def _fish(rows: pd.DataFrame, releases: np.ndarray, keep: list[str], notes: list
     tag = rows["tag"].cat.codes.to_numpy()
     fish = pd.DataFrame({"tag": rows["tag"].cat.categories})
     marks = (rows["event"].isin(["Mark", ""]) if "event" in rows else pd.Series(True, rows.index)).to_numpy()
+    claimed = ~rows["site"].isin(UNCLAIMED).to_numpy()
+    marks = marks & claimed
     # PTAGIS fills the event's release columns at recaptures too; only the marking tells of the first release.
     candidates = [rows[name][marks] for name in ("event_release_time",) if name in rows]
     candidates += [rows[name] for name in ("release_time",) if name in rows]
-    candidates.append(rows["time"][(rows["event"] == "Mark" if "event" in rows else False) | releases])
+    candidates.append(rows["time"][(rows["event"] == "Mark" if "event" in rows else False) & claimed | releases])
     earliest = [times.groupby(tag[times.index]).min().reindex(fish.index) for times in candidates]
     fish["release_time"] = pd.concat(earliest, axis=1).bfill(axis=1).iloc[:, 0]
-    columns = {name: rows[name] for name in (*_FISH_COLUMNS, *keep) if name in rows and name not in fish}
+    columns = {
+        name: rows[name] for name in (*_FISH_COLUMNS, *keep) if name in rows and name not in ("tag", *TIME_COLUMNS)
+    }
     if "event_release_site" in rows and "release_site" not in rows:
         columns = {"release_site": rows["event_release_site"].where(marks), **columns}
     for name, cells in columns.items():

@@ -12,6 +12,7 @@ DETECTION_COLUMNS: dict[str, dict[str, tuple[str, ...]]] = {
             *("Event Date Time Value", "Event Date Time", "Obs Time Value", "Last Time Value"),
             *_SUMMARY_TIMES,
         ),
+        "date": ("Obs Date",),
         "site": (
             *("Event Site Code Value", "Event Site Code", "Site Code Value", "Site Code"),
             *("Event Site Name", "Event Site", "Site Name", "Site"),

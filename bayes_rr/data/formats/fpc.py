@@ -38,7 +38,7 @@ def read_fpc(
     """Life-cycle histories, or CJS histories where there are no adult sites."""
     table = _table(source, name_map("columns", columns))
     sites = loose_names("juvenile_sites", juvenile_sites)
-    strings = unprotect(table.frame["history"]).str.replace(" ", "")
+    strings = unprotect(table.frame["history"]).str.replace(" ", "").str.removesuffix(".0")
     problem = f"is not a 1 for the release and a digit 0-3 for each of the `juvenile_sites` ({', '.join(sites)})"
     faults = table.faults(~strings.str.fullmatch(f"1[0-3]{{{len(sites)}}}"), "history", problem)
     counts = table.counts("count", faults).to_numpy() if "count" in table.frame else np.ones(len(strings), dtype=int)

@@ -1,6 +1,7 @@
 """Cells to times: a date, a time of day and a zone, from one column or several."""
 
 import datetime
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -22,6 +23,7 @@ _CLOCK = (
 )
 # Spreadsheets and pandas put a dummy day before a time of day.
 _DUMMY_DAY = r"^(?:1899-12-3[01]|1900-01-0[01]|1904-01-01|1970-01-01|12/3[01]/1899|1/[01]/1900|0 days)[ T]+"
+_UNIX_SECONDS = re.compile(r"\d{9,10}(?:[.,]\d+)?")
 _NUMBER = r"\d+(?:[.,]\d+)?"
 
 
@@ -46,7 +48,9 @@ class _Pieces:
                     offsets[rows] = offsets_in(zone, wall[rows])
                 else:
                     wall[rows] = np.datetime64("NaT", "us")
-        return Stamps(wall, offsets, has_clock)
+        in_utc = np.array([bool(_UNIX_SECONDS.fullmatch(date)) for date in self.dates], dtype=bool)[self.date_of_row]
+        offsets[in_utc] = 0
+        return Stamps(wall, offsets, has_clock | in_utc)
 
     def given(self) -> np.ndarray:
         return np.array([date not in MISSING for date in self.dates], dtype=bool)[self.date_of_row]

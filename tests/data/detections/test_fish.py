@@ -59,6 +59,12 @@ def test_select_finds_a_column_under_the_name_that_an_export_gives_it():
     assert "4 (2) at the start; 1 (1) out as species is not Chinook; 3 (1) in the histories" in said(data)
 
 
+def test_a_listed_tag_is_kept_though_ptagis_calls_it_an_orphan():
+    orphan = pd.DataFrame([{"tag": "a", "time": "2020-06-01", "site": "ORPHAN", "event": "Mark"}])
+    data = rr.read_histories(pd.concat([READS, orphan]), releases=pd.DataFrame({"tag": list("abc")}))
+    assert histories(data) == ["R A B", "R A", "R"]
+
+
 def test_unread_fish_belong_to_the_only_release():
     listed = pd.DataFrame({"tag": list("abc")})
     assert histories(rr.read_histories(READS.assign(release="UP"), releases=listed)) == ["UP A B", "UP A", "UP"]

@@ -23,6 +23,7 @@ def split(clock):
 SPELLINGS = {
     "offsets": lambda times: {"time": times},
     "utc": lambda times: {"time": times.tz_convert("UTC").strftime("%Y-%m-%dT%H:%M:%SZ")},
+    "unix": lambda times: {"time": times.as_unit("s").asi8},
     "half hours": lambda times: {"time": times.tz_convert("Asia/Kolkata")},
     "utc in the header": lambda times: {"time_utc": times.tz_convert(None)},
     "zone column": lambda times: {"time": times.tz_localize(None), "Time Zone": times.strftime("%Z")},
