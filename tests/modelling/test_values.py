@@ -130,7 +130,7 @@ def test_labels_that_may_be_one_are_reported_within_and_across_files():
     assert rr.read_histories(pd.concat([fish(0.8, year="2001"), fish(0.8, year="2001.0")])).table["year"].nunique() == 1
 
 
-@pytest.mark.parametrize("marker", ["N/A", "null", "#N/A", "?", "-"])
+@pytest.mark.parametrize("marker", ["N/A", "null", "#N/A", "-"])
 def test_a_missing_marker_is_not_a_group(marker):
     data = pd.concat([fish(0.8, rear="Wild"), fish(0.6, rear="Hatchery"), fish(0.2, rear=marker)])
     with pytest.raises(rr.InputError, match="no rear"):

@@ -7,7 +7,7 @@ from bayes_rr.data.tables.names import names_a_code
 from bayes_rr.errors import InputError
 
 MISSING = (
-    *("", "na", "n/a", "n.a.", "nan", "nat", "null", "<na>", ".", "?", "-", "--", "---", "\u2013", "\u2014"),
+    *("", "na", "n/a", "n.a.", "nan", "nat", "null", "<na>", ".", "-", "--", "---", "\u2013", "\u2014"),
     *("#n/a", "#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!"),
 )
 _PLAIN = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
