@@ -1,4 +1,4 @@
-"""How far the posterior S_sys and mu_R of the ten radio-tag models lie from maximum likelihood, under three priors.
+"""How far the posterior S_sys and mu_R of the ten radio-tag models lie from maximum likelihood, by their priors.
 
 Run `python benchmarks/radio_priors.py [SEEDS]`. Gaps are the posterior mean minus the MLE of the published
 configuration, in that MLE's standard errors. The default prior is sampled with each seed; the table has the worst run.
@@ -13,10 +13,7 @@ import bayes_rr as rr
 
 VARIANTS = ("0", "1", "2", "3a", "3b", "4", "5a", "5b", "5c", "6")
 MEASURES = ["S_sys", "mu_R"]
-OTHER_PRIORS = {
-    "flat": {"memory_prior": "independent", "loss_weight": 1},
-    "shrunk": {"memory_prior": "shrunk", "loss_weight": 1},
-}
+OTHER_PRIORS = {"flat": {"default_priors": "flat"}}
 
 
 def measure(variant: str, seeds: int) -> dict[str, object]:

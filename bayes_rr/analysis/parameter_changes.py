@@ -1,17 +1,16 @@
 """Changes to parameter values, as scenarios and study plans state them."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from bayes_rr.engine.graph import Graph
 from bayes_rr.errors import InputError, require_table
 from bayes_rr.modelling.problem import Problem
 from bayes_rr.modelling.specification import general_first, select
-from bayes_rr.modelling.structure import Values
+from bayes_rr.modelling.structure import Values, most_on_one_route
 
 _ROUNDING = 1e-9
 
@@ -89,18 +88,9 @@ class Changes:
         return places
 
     def _one_after_another(self, places: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
-        if len(places) > 1 and _most_on_one_route(self._problem.structure.graph, places) < len(places):
+        if len(places) > 1 and most_on_one_route(self._problem.structure.graph, places) < len(places):
             raise InputError(
                 f"`total_mortality` needs reaches that a fish passes one after another, but no route takes in all of "
                 f"{', '.join(place[0] for place in places[:8])}. Name fewer, or use `reach_mortality`."
             )
         return places
-
-
-def _most_on_one_route(graph: Graph, places: Sequence[tuple[str, ...]]) -> int:
-    place_of: Mapping[Any, int] = {name: number for number, place in enumerate(places) for name in place}
-    passed = dict.fromkeys(graph.nodes, frozenset[int]())
-    for edge in graph.edges:
-        through = passed[edge.source] | {place_of[factor] for factor in edge.factors if factor in place_of}
-        passed[edge.target] = max(passed[edge.target], through, key=len)
-    return max(map(len, passed.values()))

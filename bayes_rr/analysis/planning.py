@@ -56,7 +56,7 @@ def prior_predictive(study: Study, quantities: Names, draws: int, level: float, 
     prior = _prior(study, require_whole_number("draws", draws, 2, 1_000_000), resolve_seed(seed))
     columns = prior.select(quantities)
     values = prior.values.T[columns]
-    table = describe_draws(values, require_level(level)).assign(median=np.median(values, axis=1))
+    table = describe_draws(values, require_level(level))
     table = table.rename(columns={"estimate": "mean"})[["mean", "sd", "lower", "median", "upper"]]
     return prior.rows(columns, table).labelled()
 

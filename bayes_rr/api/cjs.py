@@ -25,7 +25,7 @@ class CJS(Model, family=FAMILY):
     censoring_sites : list of str, optional
         Where detected fish can be removed. By default, where the data show it.
     **options
-        `priors`, `fix`, `equate`, `sum_to_one`, `formulas`, `covariates`, `by`, `pooling` and `mle`.
+        `priors`, `default_priors`, `fix`, `equate`, `sum_to_one`, `formulas`, `covariates`, `by`, `pooling`, `mle`.
     """
 
     def __init__(

@@ -34,7 +34,7 @@ class CSS(Model, family=FAMILY):
     barge_release, censor_after_transport
         As for `LifeCycle`.
     **options
-        `priors`, `fix`, `equate`, `sum_to_one`, `formulas`, `covariates`, `by`, `pooling` and `mle`.
+        `priors`, `default_priors`, `fix`, `equate`, `sum_to_one`, `formulas`, `covariates`, `by`, `pooling`, `mle`.
     """
 
     def __init__(

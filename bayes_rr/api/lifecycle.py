@@ -44,7 +44,7 @@ class LifeCycle(Model, family=FAMILY):
     roster_model : path, optional
         A ROSTER model-definition file.
     **options
-        `priors`, `fix`, `equate`, `sum_to_one`, `formulas`, `covariates`, `by`, `pooling` and `mle`.
+        `priors`, `default_priors`, `fix`, `equate`, `sum_to_one`, `formulas`, `covariates`, `by`, `pooling`, `mle`.
     """
 
     def __init__(

@@ -60,6 +60,11 @@ class Model:
         """Everything that was dropped, recoded or taken not to have happened."""
         return self._study.notes
 
+    @property
+    def default_priors(self) -> str:
+        """What parameters get where you state no prior: "hierarchical" or "flat" ones."""
+        return self._study.problem.default_priors.name
+
     def replace(self, **changes: Any) -> Self:
         """A new model with some of the constructor's arguments, `data` included, changed."""
         return type(self)(**{"data": self.data, **self._study.arguments, **changes})
@@ -181,7 +186,7 @@ class Model:
         if self._is_extended():
             raise InputError("A model with an extended pymc_model cannot be copied or sent to another process.")
         study = self._study
-        return {"parts": (study.data, study.arguments, study.problem.edition), "about": study.about}
+        return {"parts": (study.data, study.arguments, *study.rules), "about": study.about}
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
         self._study = replace(build_study(self._family, *state["parts"]), about=state["about"])
@@ -328,13 +333,14 @@ class Model:
         """The fish released, the family's own totals, and the fish with each record, in each group."""
         return tables.data_summary(self._study)
 
+    def _describe(self) -> list[str]:
+        return [*describe_study(self._study), f"The default priors are {self.default_priors}."]
+
     def __repr__(self) -> str:
-        return "\n".join(
-            [*describe_study(self._study), self.parameters()[["prior"]].to_string(max_rows=20, max_colwidth=90)]
-        )
+        return "\n".join([*self._describe(), self.parameters()[["prior"]].to_string(max_rows=20, max_colwidth=90)])
 
     def _repr_html_(self) -> str:
-        return tables.as_html(describe_study(self._study), self.parameters())
+        return tables.as_html(self._describe(), self.parameters())
 
 
 def family_of(model_class: type[Model]) -> Family:

@@ -55,7 +55,7 @@ class Network(Model, family=FAMILY):
     states, occasions, absent
         In place of `edges`, a multistate design: see `multistate`.
     **options
-        `priors`, `fix`, `equate`, `sum_to_one`, `formulas`, `covariates`, `by`, `pooling` and `mle`.
+        `priors`, `default_priors`, `fix`, `equate`, `sum_to_one`, `formulas`, `covariates`, `by`, `pooling`, `mle`.
     """
 
     def __init__(

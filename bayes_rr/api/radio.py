@@ -8,6 +8,7 @@ import pandas as pd
 from bayes_rr.api.model import Model
 from bayes_rr.errors import InputError
 from bayes_rr.families.radio.family import FAMILY
+from bayes_rr.families.radio.parameters import USUAL_LOSS_WEIGHT
 from bayes_rr.modelling.options import Options
 from bayes_rr.modelling.study import Data
 
@@ -37,9 +38,10 @@ class RadioTag(Model, family=FAMILY):
     memory_prior : str
         "shrunk" draws the effects of fallback and of tributary visits towards none; "independent" does not.
     loss_weight : float
-        The weight of unaccountable loss in each reach's Dirichlet prior, where each transition has 1. 1 is flat.
+        The weight of unaccountable loss in each reach's Dirichlet prior, where each transition has 1. At 0.5 it
+        serves only flat default priors; any other value takes the place of the hierarchical prior too.
     **options
-        `priors`, `fix`, `equate`, `sum_to_one`, `formulas`, `covariates`, `by`, `pooling` and `mle`.
+        `priors`, `default_priors`, `fix`, `equate`, `sum_to_one`, `formulas`, `covariates`, `by`, `pooling`, `mle`.
     """
 
     def __init__(
@@ -53,7 +55,7 @@ class RadioTag(Model, family=FAMILY):
         simplify: bool | str = False,
         censoring_sites: Sequence[str] | None = None,
         memory_prior: str = "shrunk",
-        loss_weight: float = 0.5,
+        loss_weight: float = USUAL_LOSS_WEIGHT,
         **options: Unpack[Options],
     ) -> None:
         super().__init__(data, locals(), options)

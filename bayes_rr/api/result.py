@@ -1,8 +1,9 @@
 """What posterior and maximum-likelihood fits have in common.
 
-Plots, checks and storage are imported when first used, so that a plain fit does not wait for them.
+Plots and storage are imported when first used, so that a plain fit does not wait for them.
 """
 
+import copy
 import json
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -15,10 +16,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_rr.analysis.parameter_changes import Changes
+from bayes_rr.checks.result import Checks
+from bayes_rr.checks.suite import run_checks
 from bayes_rr.errors import BayesRRWarning, InputError, require_level
 from bayes_rr.files import PathLike, as_path, output_file, output_folder, write_csv, write_folder, write_text
 from bayes_rr.modelling.study import Study
-from bayes_rr.report import tables, wording
+from bayes_rr.report import tables, verdicts, wording
 from bayes_rr.report.rerun import run_record
 from bayes_rr.results.estimates import Estimates, Names
 
@@ -26,7 +29,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from bayes_rr.checks.result import Checks
     from bayes_rr.report.schematic import Schematic
 
 type Choice = str | tuple[str, Any]
@@ -66,8 +68,9 @@ class Result[M: HoldsStudy]:
         Returns
         -------
         DataFrame
-            Indexed by `quantity`, with `estimate`, `sd`, `lower`, `upper`, `ess_bulk`, `r_hat`, `note`, and a column
-            for each grouping variable. That column is empty on rows that hold across groups, such as their mean.
+            Indexed by `quantity`, with `estimate`, `sd`, `lower`, `upper`, `ess_bulk`, `r_hat`, `note`, a column for
+            each grouping variable, and `median`. A grouping column is empty on rows that hold across groups, such as
+            their mean. A posterior's `estimate` is its mean; for a ratio, quote the `median`.
         """
         fit, columns = self._estimates, self._estimates.select(quantities, versions)
         return tables.with_notes(fit, fit.rows(columns, fit.statistics(columns, require_level(level))))
@@ -108,9 +111,26 @@ class Result[M: HoldsStudy]:
             A mapping from each name to its `verdict`, `statistic`, `p_value`, `detail` and `table`. A check that the
             data cannot support is `skipped`, with the reason.
         """
-        from bayes_rr.checks.suite import run_checks
-
+        if checks is None and type(seed) is int and seed == 0:
+            return copy.deepcopy(self._checks)
         return run_checks(self._estimates, wording.doubts(self._estimates), checks, seed)
+
+    @cached_property
+    def _checks(self) -> Checks:
+        return run_checks(self._estimates, wording.doubts(self._estimates), None, 0)
+
+    @cached_property
+    def _checks_if_possible(self) -> Checks | str:
+        """Or why they could not be run. A long fit's results must still be printed and written."""
+        try:
+            return self._checks
+        except Exception as error:
+            return f"The checks could not be run ({error}), so the model's fit is unknown."
+
+    def _describe(self) -> list[str]:
+        checks = self._checks_if_possible
+        found = [checks] if isinstance(checks, str) else verdicts.beside_results(self._estimates, checks)
+        return wording.describe_fit(self._estimates, found)
 
     def what_if(
         self,
@@ -206,6 +226,8 @@ class Result[M: HoldsStudy]:
         """
         from bayes_rr.report.page import write_report
 
+        if checks is True and isinstance(self._checks_if_possible, Checks):
+            checks = self._checks
         write_report(self._estimates, output_file(path, "HTML"), plots, checks)
 
     def schematic(self, *, group: Any = None) -> "Schematic":
@@ -228,16 +250,21 @@ class Result[M: HoldsStudy]:
         write_results(self, folder)
 
     def __repr__(self) -> str:
-        return "\n".join([*wording.describe_fit(self._estimates), "", tables.as_text(tables.headline(self._estimates))])
+        return "\n".join([*self._describe(), "", tables.as_text(tables.headline(self._estimates))])
 
     def _repr_html_(self) -> str:
         fit = self._estimates
-        return tables.as_html(wording.describe_fit(fit), tables.headline(fit).dropna(axis=1, how="all"))
+        return tables.as_html(self._describe(), tables.headline(fit).dropna(axis=1, how="all"))
 
 
 def estimates_of(fit: Any) -> Any:
     """A fit's estimates. Anything else, such as stated values, is returned as it is."""
     return fit._estimates if isinstance(fit, Result) else fit
+
+
+def describe(fit: Result) -> list[str]:
+    """The lines above a printed fit's table."""
+    return fit._describe()
 
 
 def write_results(fit: Result, folder: PathLike, more: Mapping[str, pd.DataFrame | None] | None = None) -> None:
@@ -248,7 +275,9 @@ def write_results(fit: Result, folder: PathLike, more: Mapping[str, pd.DataFrame
     def fill(place: Path) -> None:
         summary, run, saved, page = (place / name for name in _FILES)
         write_csv(summary, fit.summary(versions=True).reset_index())
-        write_text(run, json.dumps(run_record(fit._estimates), indent=2) + "\n")
+        checks = fit._checks_if_possible
+        record = run_record(fit._estimates, {} if isinstance(checks, str) else checks)
+        write_text(run, json.dumps(record, indent=2) + "\n")
         fit.save(saved)
         fit.report(page)
         for name, table in more.items():

@@ -26,13 +26,14 @@ from bayes_rr.inference.labelling import LATENT, LATENT_DIM, variables
 from bayes_rr.inference.posterior import Arrays, Chains, Posterior, Settings
 from bayes_rr.inputs import recent_marks
 from bayes_rr.memory import FLOAT, TooLargeError, require_memory
+from bayes_rr.modelling.default_priors import DefaultPriors
 from bayes_rr.modelling.family import Family
 from bayes_rr.modelling.study import About, Study, build_study
 from bayes_rr.results.draws import PosteriorEstimates
 from bayes_rr.results.estimates import Estimates
 from bayes_rr.results.maxima import MaximumEstimates
 
-FIT_FORMAT = 1
+FIT_FORMAT = 2
 FORMAT_ATTRIBUTE = "bayes_rr_format"
 # What the libraries raise on a file that is not what it should be.
 DAMAGE = (OSError, LookupError, TypeError, ValueError, RuntimeError, AttributeError, ArithmeticError)
@@ -90,6 +91,7 @@ def _groups(fit: Estimates) -> dict[str, Arrays]:
         "design": study.blueprint.arguments,
         "options": study.options,
         "edition": study.problem.edition,
+        "default_priors": study.problem.default_priors.plain(),
         "inputs": recent_marks(),
         "about": _fields(study.about),
         "data": {"kind": type(study.data).__name__, **_fields(study.data)},
@@ -180,7 +182,10 @@ class StoredFit:
         record, stored = self.record, dict(self.record["data"])
         notes = tuple(map(stored_note, stored["notes"]))
         data = _DATA_KINDS[stored.pop("kind")](**{**stored, "notes": notes})
-        study = build_study(family, data, {**record["design"], **record["options"]}, record.get("edition", 1))
+        # Format 1 has neither an edition nor its default priors, which were always the flat ones.
+        given = {**record["design"], "default_priors": "flat", **record["options"]}
+        priors = DefaultPriors.from_plain(record["default_priors"]) if "default_priors" in record else None
+        study = build_study(family, data, given, record.get("edition", 1), priors)
         return replace(study, about=About(**record["about"]))
 
     def _posterior(self, study: Study, run: Mapping[str, Any]) -> PosteriorEstimates:

@@ -56,7 +56,10 @@ _UNSIGNED = {
 
 def check_test_2(fitted: Fitted) -> Check:
     tables = tables_of_test_2(fitted.graph, fitted.problem.observations)
-    needs = "fish that were missed at a site, and two later places where they were next seen"
+    needs = (
+        "fish known to have passed a site unseen, and not by another route or in another state, with two later places "
+        "where they were next seen"
+    )
     return _check("test2", fitted, tables, needs, "Being seen at a site does not change where a fish is next seen.")
 
 
@@ -91,6 +94,11 @@ def check_overdispersion(fitted: Fitted, tests: Sequence[Check]) -> Check:
         detail += (
             f"Intervals should be {math.sqrt(factor / carried):.2f} times as wide: fit again with "
             f"model.{method}(overdispersion={factor:.2f})."
+        )
+    elif chdtrc(df, statistic) > 1 - FAIL_BELOW:
+        detail += (
+            "That is further below 1 than chance allows. Sparse tables do this, and so do counts that were smoothed or "
+            "made up; it is no reason to narrow the intervals."
         )
     else:
         detail += "That is within chance of 1." if carried == 1 else f"The fit's own factor, {carried:.3g}, covers it."

@@ -7,7 +7,7 @@ import pandas as pd
 from bayes_rr.checks.result import Check, grade
 from bayes_rr.results.draws import PosteriorEstimates
 from bayes_rr.results.estimates import Estimates
-from bayes_rr.results.flags import Doubt
+from bayes_rr.results.flags import OF_THE_MODEL, Doubt
 
 # A fit warns of any doubt. Past these limits its numbers should not be used at all.
 _FAILING_R_HAT = 1.05
@@ -17,7 +17,7 @@ _FAILING_DIVERGENCES = 0.01
 
 def check_convergence(fit: Estimates, warnings: Mapping[Doubt, str]) -> Check:
     record = fit.record()
-    said = " ".join(text for doubt, text in warnings.items() if doubt is not Doubt.UNIDENTIFIED_HEADLINE)
+    said = " ".join(text for doubt, text in warnings.items() if doubt not in OF_THE_MODEL)
     if not isinstance(fit, PosteriorEstimates):
         table = pd.DataFrame([{key: record[key] for key in ("converged", "loglik", "n_parameters")}])
         detail = said or "The search reached a maximum. Nothing needs changing."

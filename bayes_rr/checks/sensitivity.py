@@ -1,4 +1,4 @@
-"""Prior sensitivity by power-scaling.
+"""Prior sensitivity: by power-scaling, and against other priors (see `other_priors`).
 
 A flat prior raised to a power is still flat, however much a result rests on it. So the power is applied where every
 prior is a standard normal: to the latent variables z. Raising it draws each prior in towards its median.
@@ -12,17 +12,20 @@ import numpy as np
 import pandas as pd
 
 from bayes_rr.checks.fitted import data_columns, has_own_prior, in_group
+from bayes_rr.checks.other_priors import FACTOR, other_medians
 from bayes_rr.checks.result import Check
 from bayes_rr.modelling.problem import Problem
 from bayes_rr.results.draws import PosteriorEstimates
 from bayes_rr.results.estimates import Estimates
+from bayes_rr.results.flags import Flag, has
 
 LARGEST_SHARE = 0.5
 # A uniform prior alone moves a probability whose event never happened by a little over 1 SD.
 _LARGEST_SHIFT = 1.5
+_LARGEST_MOVE = 0.5  # in SDs, under other priors
 _FEWEST_DRAWS = 200
 _MOSTLY_PRIOR, _PULLED = "mostly prior", "pulled by the prior"
-_COLUMNS = ("quantity", "prior_share", "shift", "diagnosis")
+_COLUMNS = ("quantity", "prior_share", "shift", "diagnosis", "median", "other_median", "other_shift")
 _NAMED = 4
 
 
@@ -58,12 +61,15 @@ def check_prior_sensitivity(fit: Estimates) -> Check:
     table = by.reset_index(drop=True).assign(prior_share=share, shift=shift, diagnosis=diagnosis)
     table.insert(0, "quantity", index["quantity"].to_numpy())
 
-    is_headline = (index["family"].isin(problem.structure.headline) & ~index["version"]).to_numpy()
-    is_shown = ~index["version"].to_numpy()
+    # What the design cannot identify, such as the last S and p, rests on any prior. The summary says so already.
+    is_shown = ~index["version"].to_numpy() & ~has(fit.flags[index.index], Flag.RESTS_ON_PRIOR)
+    is_headline = is_shown & index["family"].isin(problem.structure.headline).to_numpy()
+    table[["median", "other_median", "other_shift"]] = _under_other_priors(fit, index.index.to_numpy(), is_headline)
+    moved = table[table["other_shift"].abs() > _LARGEST_MOVE].sort_values("other_shift", key=abs, ascending=False)
     weak = table[is_headline & (diagnosis == _MOSTLY_PRIOR)].sort_values("prior_share", ascending=False)
     pulled = table[is_shown & (diagnosis == _PULLED)].sort_values("shift", key=abs, ascending=False)
     largest = float(share[is_headline].max(initial=0))
-    sentences = []
+    sentences = [_say_moved(problem, moved, list(by))] if len(moved) else []
     if len(pulled):
         sentences.append(
             f"The priors pull {_names(pulled, list(by))} away from the data, by some {pulled['shift'].abs().max():.1f} "
@@ -77,11 +83,39 @@ def check_prior_sensitivity(fit: Estimates) -> Check:
     if sentences:
         return Check("prior_sensitivity", "warn", " ".join(sentences), largest, table)
     others = table[is_shown & (diagnosis == _MOSTLY_PRIOR)]
-    detail = f"The priors give at most {largest:.0%} of any headline measure's precision. "
+    detail = f"The priors give at most {largest:.0%} of any headline measure's precision"
+    if table["other_shift"].notna().any():
+        detail += f", and other reasonable ones move none by over {table['other_shift'].abs().max():.1f} SD"
+    detail += ". "
     detail += (
         f"Take care only with {_names(others, list(by))}: mostly prior." if len(others) else "Nothing needs changing."
     )
     return Check("prior_sensitivity", "pass", detail, largest, table)
+
+
+def _under_other_priors(fit: PosteriorEstimates, columns: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """For the chosen columns, the median, the other median, and the normal score of that in this posterior."""
+    from scipy.special import ndtri
+
+    found, draws = np.full((len(columns), 3), np.nan), fit.values[:, columns[chosen]]
+    other = other_medians(fit, columns[chosen])
+    scores = ndtri(((draws < other).sum(axis=0) + 0.5) / (len(draws) + 1))
+    found[chosen] = np.column_stack([np.median(draws, axis=0), other, np.where(np.isnan(other), np.nan, scores)])
+    return found
+
+
+def _say_moved(problem: Problem, moved: pd.DataFrame, by: list[str]) -> str:
+    worst = moved.iloc[0]
+    example = f"{worst['quantity']}{in_group(worst, by)} goes from {worst['median']:.3g} to {worst['other_median']:.3g}"
+    if problem.default_priors.name == "flat":
+        return (
+            f"The flat priors decide {_names(moved, by)}: with hierarchical ones, {example}. Use "
+            'default_priors="hierarchical", unless you need the flat ones to repeat an earlier analysis.'
+        )
+    return (
+        f"Other reasonable priors would change {_names(moved, by)}: if they expected odds {FACTOR} times as high or "
+        f"as low, {example}. Report that, or state priors from what you know of this river."
+    )
 
 
 def _obstacle(fit: PosteriorEstimates) -> str:

@@ -12,7 +12,7 @@ from bayes_rr.errors import name_list, require_choice, site_list
 from bayes_rr.families.cjs_histories import MAX_SITES, Codes, Gaps, informative, node_name, removal_sites, site_names
 from bayes_rr.families.handling import add_removal, removed_at
 from bayes_rr.modelling.family import Arguments, Blueprint, Family, require_histories
-from bayes_rr.modelling.structure import Meaning, Parameter, Quantity, Structure, Values
+from bayes_rr.modelling.structure import Kin, Meaning, Parameter, Quantity, Structure, Values, passes_along
 
 _MEANINGS = {
     "S_cum": Meaning("probability", "survival from the first site to this one"),
@@ -53,14 +53,15 @@ def _structure(codes: Codes) -> Structure:
     return Structure(
         graph=_graph(codes),
         parameters=[
-            *(Parameter("S", (site,), "survival", {"site": site}) for site in later),
-            *(Parameter("p", (site,), design={"site": site}) for site in later),
+            *(Parameter("S", (site,), "survival", {"site": site}, kin=Kin("reach", "S", (site,))) for site in later),
+            *(Parameter("p", (site,), design={"site": site}, kin=Kin("detection", "p", (site,))) for site in later),
             *(Parameter("c", (site,), design={"site": site}, event=removed_at(site)) for site in censoring),
         ],
         measures=partial(_measures, later),
         meanings=_MEANINGS,
         headline=("S", "p", "lambda", "S_cum"),
         fixed={f"p[{site}]": 0.0 for site in codes.dark},
+        passes=passes_along(later),
         products=[(f"S[{later[-1]}]", f"p[{later[-1]}]")],
     )
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from bayes_rr.engine import tape as t
 from bayes_rr.errors import InputError
-from bayes_rr.modelling.priors import POSITIVE, REAL, UNIT, Prior
+from bayes_rr.modelling.priors import POSITIVE, REAL, UNIT, Prior, Range, vague_start
 
 # Where no control fish returned, the likelihood rises for ever with T/I. The search stops here.
 LARGEST_RATIO = 1e4
@@ -61,6 +61,7 @@ class Latents(Coordinates):
     def __init__(self) -> None:
         super().__init__()
         self.spreads: dict[str, t.Scalar] = {}  # for each group effect's input, the SD that scales it
+        self.starts: dict[str, float] = {}  # where to begin, for inputs with a very vague prior
         self.log_odds: dict[str, t.Scalar] = {}  # for each probability's input, the scale on which effects add to it
 
     def share(self, name: str, request: Share) -> tuple[t.Scalar, t.Scalar]:
@@ -68,6 +69,7 @@ class Latents(Coordinates):
         if request.prior is not None:
             fraction = request.prior.from_normal_below(z, room) / room
             rest = 1.0 - fraction
+            self.starts |= _start(name, request.prior, UNIT)
         elif request.weight == 1:
             rest = t.normal_cdf(-z) ** (1 / request.later_weight)
             fraction = 1.0 - rest
@@ -79,6 +81,7 @@ class Latents(Coordinates):
         return room * fraction, room * rest
 
     def ratio(self, name: str, prior: Prior) -> t.Scalar:
+        self.starts |= _start(name, prior, POSITIVE)
         return prior.from_normal(self.tape.input(name), POSITIVE)
 
     def coefficient(self, name: str, prior: Prior, unit: float) -> t.Scalar:
@@ -93,8 +96,8 @@ class Latents(Coordinates):
         self.log_odds[name] = t.log(value)
         return value
 
-    def product_of_uniforms(self, name: str) -> t.Scalar:
-        product = t.exp(-Prior.of("Gamma", alpha=2, beta=1).from_normal(self.tape.input(name), POSITIVE))
+    def product_of_uniforms(self, name: str, count: int) -> t.Scalar:
+        product = t.exp(-Prior.of("Gamma", alpha=count, beta=1).from_normal(self.tape.input(name), POSITIVE))
         self.log_odds[name] = t.log(product / (1.0 - product))
         return product
 
@@ -102,6 +105,11 @@ class Latents(Coordinates):
         """A normal group effect with mean 0."""
         self.spreads[name] = spread
         return spread * self.tape.input(name)
+
+
+def _start(name: str, prior: Prior, allowed: Range) -> dict[str, float]:
+    z = vague_start(prior, allowed)
+    return {} if z is None else {name: z}
 
 
 class Limits(NamedTuple):

@@ -10,13 +10,14 @@ import numpy as np
 from bayes_rr.engine import tape as t
 from bayes_rr.engine.likelihood import Likelihood
 from bayes_rr.errors import InputError, require_choice, require_table, suggest
+from bayes_rr.modelling.default_priors import DEFAULT_PRIORS, DefaultPriors, default_priors
 from bayes_rr.modelling.design_tables import DesignTable, design_table
 from bayes_rr.modelling.first_formulas import parse_first_formula
 from bayes_rr.modelling.formula_parser import parse_formula
 from bayes_rr.modelling.formulas import Formula
 from bayes_rr.modelling.observations import Observations, Strata
 from bayes_rr.modelling.specification import Specification
-from bayes_rr.modelling.structure import Row, Structure
+from bayes_rr.modelling.structure import Quantity, Row, Structure
 
 # A saved fit keeps the rules under which it was made, for formulas, stated priors and the preparing of histories.
 EDITION = 2
@@ -42,6 +43,7 @@ class Formulation:
     options: Mapping[str, Any]
     edition: int = EDITION
     fitted_designs: Mapping[str, DesignTable] = field(default_factory=dict, kw_only=True)  # for groups added to a fit
+    stored_priors: DefaultPriors | None = None
 
     @cached_property
     def specification(self) -> Specification:
@@ -62,6 +64,13 @@ class Formulation:
     def products(self) -> list[tuple[str, str]]:
         return [pair for pair in self.structure.products if self._is_confounded(pair)]
 
+    @cached_property
+    def default_priors(self) -> DefaultPriors:
+        require_choice("value of default_priors", name := self.options["default_priors"], DEFAULT_PRIORS)
+        if self.stored_priors and self.stored_priors.name == name:
+            return self.stored_priors
+        return default_priors(name, self.structure, self.specification, {n for pair in self.products for n in pair})
+
     def changed(self, *, strata: Strata | None = None, **options: Any) -> Self:
         return replace(self, strata=strata or self.strata, options={**self.options, **options})
 
@@ -75,6 +84,11 @@ class Formulation:
     def pinned(self, row: int) -> Mapping[str, float]:
         """The classes with a known value in a row."""
         return self._pins[row]
+
+    def lacks_event(self, group: int, quantity: Quantity) -> bool:
+        """Whether a quantity describes something, such as transport, that did not take place in one of the groups."""
+        rate = self.structure.needs(quantity) if self.edition > 1 and len(self.strata.groups) > 1 else None
+        return rate is not None and self.pinned(len(self.strata.rows) + group).get(self.specification.leader[rate]) == 0
 
     @property
     def unknown_in_groups(self) -> list[tuple[int, str]]:

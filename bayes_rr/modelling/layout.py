@@ -5,8 +5,9 @@ from functools import cached_property
 
 from bayes_rr.engine import tape as t
 from bayes_rr.modelling.coordinates import Coordinates, Latents, Share
+from bayes_rr.modelling.default_priors import describe_link, link_odds
 from bayes_rr.modelling.formulation import Formulation
-from bayes_rr.modelling.predictors import RATIO_PRIOR, Predictors
+from bayes_rr.modelling.predictors import Predictors
 from bayes_rr.modelling.priors import Prior
 from bayes_rr.modelling.simplexes import Allocation, Simplexes
 from bayes_rr.modelling.structure import Centre, Quantity
@@ -24,26 +25,36 @@ class Layout:
     weights : for each stratum, the graph's weights
     centres : the parameters that are shrunk towards others
     values : for each group, the parameters by name
+    link_terms : the latent variables of hierarchical priors
+    shared_terms : of those, the one that each set of like parameters shares, with its SD on the link scale
     hyperparameters : coefficients, SDs and typical values
     """
 
     def __init__(self, problem: Formulation, coordinates: Coordinates) -> None:
         self.coordinates, self.tape = coordinates, coordinates.tape
         self._problem, self._spec = problem, problem.specification
-        self._simplexes = Simplexes(self._spec)
+        self._defaults, is_posterior = problem.default_priors, isinstance(coordinates, Latents)
+        self._links = self._defaults.links if is_posterior else {}
+        self._simplexes = Simplexes(self._spec, self._defaults, is_posterior and problem.edition > 1)
         self._paired = frozenset(name for pair in problem.products for name in pair)
         self._with_formula = {
             name for name in self._spec.free if self._spec.parameters[name].family in problem.formulas
         } - self._paired
-        self.centres = self._usable_centres() if isinstance(coordinates, Latents) else {}
+        self.centres = self._usable_centres() if is_posterior else {}
         self._without_own_prior = frozenset([*self._with_formula, *self.centres, *self._paired])
         own = [name for name in self._spec.free if name not in self._without_own_prior]
         self._pooled = own if problem.pooling == "partial" else []
-        self._predictors = Predictors(self._spec, coordinates, self._pooled)
-        self._linear: dict[tuple[int, str], t.Scalar] = {}
-        for design in problem.design_tables.values():
-            self._linear |= self._predictors.linear_predictor(design)
+        self._predictors = Predictors(self._spec, self._defaults, coordinates, self._pooled)
         self._bases: dict[str, Allocation] = {}
+        self.shared_terms: dict[str, float] = {}
+        self.link_terms: set[str] = set()
+        # Flat priors belong to a formula's intercept. All others belong to each of its levels.
+        stated = {self._spec.parameters[name].family for name in self._spec.priors if problem.edition > 1}
+        by_level = {f for f in problem.formulas if is_posterior and (f in stated or self._defaults.name != "flat")}
+        self._by_level = {name for name in self._with_formula if self._spec.parameters[name].family in by_level}
+        self._linear: dict[tuple[int, str], t.Scalar] = {}
+        for family, design in problem.design_tables.items():
+            self._linear |= self._predictors.linear_predictor(design, self._base_odds if family in by_level else None)
 
         n_strata = len(problem.strata.rows)
         values = [self._row_values(row) for row in range(len(problem.rows))]
@@ -61,6 +72,11 @@ class Layout:
     def hyperpriors(self) -> Mapping[str, str]:
         return self._predictors.priors
 
+    @property
+    def not_as_stated(self) -> list[str]:
+        """Parameters whose stated prior cannot hold, because their simplex or their formula rules it out."""
+        return list(dict.fromkeys([*self._simplexes.cut, *self._predictors.not_as_stated]))
+
     def is_tied(self, name: str) -> bool:
         """Whether another parameter or a formula sets it, so that its description holds without priors."""
         leader = self._spec.leader.get(name, name)
@@ -76,29 +92,37 @@ class Layout:
             return f"fixed at {self._spec.fixed[leader]:g}"
         if leader != name:
             return f"equal to {leader}"
+        if name in self._paired and self._defaults.uniforms_in_product == 1:
+            return "Beta(alpha=1, beta=1) on its product with the other last parameter"
         if name in self._paired and (self._problem.formulas or self._problem.pooling == "partial"):
             return "Beta(alpha=1, beta=1); only its product with the other last parameter is modelled"
         if name in self._with_formula:
-            return f"formula: {self._problem.formulas[parameter.family].text}"
+            levels = f"; at the covariates' means, {self._own_prior(name)}" if name in self._by_level else ""
+            return f"formula: {self._problem.formulas[parameter.family].text}{levels}"
         if name in self.centres:
             return f"shrunk towards {self.centres[name].base}"
-        own = self._spec.priors.get(name) or (RATIO_PRIOR if parameter.kind == "ratio" else self._default_prior(name))
-        return f"{own}{' in the typical group' if name in self._pooled else ''}"
+        return f"{self._own_prior(name)}{' in the typical group' if name in self._pooled else ''}"
 
-    def _default_prior(self, name: str) -> Prior | str:
-        home = self._simplexes.home[name]
-        mates, loss = self._simplexes.housemates[home], self._spec.simplexes[home].loss_weight
-        weights = [self._spec.parameters[mate].weight for mate in mates]
+    def _own_prior(self, name: str) -> Prior | str:
+        is_ratio, simplexes = self._spec.parameters[name].kind == "ratio", self._simplexes
+        if (joint := simplexes.joints.get(name)) and not joint.is_exact:
+            return _dirichlet(joint.weights, joint.rest, "the rest")
+        if name in self._spec.priors:
+            return self._spec.priors[name]
+        if name in self._links:
+            return describe_link(self._links[name], is_ratio, not is_ratio and simplexes.is_closed(name))
+        if is_ratio:
+            return self._defaults.ratio
+        mates, loss = simplexes.housemates[simplexes.home[name]], simplexes.loss_weights[simplexes.home[name]]
         if len(mates) == 1 and loss:
-            return Prior.of("Beta", alpha=weights[0], beta=loss)
-        listed = ", ".join(f"{weight:g}" for weight in [*weights, *([loss] if loss else [])])
-        return f"Dirichlet({listed}) on {', '.join(mates)}{' and loss' if loss else ''}"
+            return Prior.of("Beta", alpha=simplexes.weights[name], beta=loss)
+        return _dirichlet({mate: simplexes.weights[mate] for mate in mates}, loss, "loss")
 
     def _usable_centres(self) -> dict[str, Centre]:
         spec, free = self._spec, set(self._spec.free)
         return {
             name: Centre(spec.leader[centre.base], centre.spread)
-            for name, centre in self._problem.structure.centres.items()
+            for name, centre in self._defaults.centres.items()
             if {name, spec.leader[centre.base]} <= free
             and spec.leader[centre.base] == centre.base != name
             and name not in self._with_formula
@@ -111,7 +135,7 @@ class Layout:
 
         def take(name: str, later: Sequence[str], request: Share) -> tuple[t.Scalar, t.Scalar]:
             if not self._is_linked(name, row):
-                return self.coordinates.share(name + self._suffix(row), request)
+                return self._share(name, later, request, self._suffix(row))
             others = [self._odds(mate, row) for mate in later] + [0.0 if self._simplexes.is_closed(name) else 1.0]
             return _divide(request.room, self._odds(name, row), t.total(others))
 
@@ -127,9 +151,9 @@ class Layout:
         return {**values, **self._problem.structure.derive(values, self._problem.rows[row], self.coordinates.bounded)}
 
     def _confounded(self, pair: tuple[str, str], row: int) -> dict[str, t.Scalar]:
-        """Two uniform probabilities, with one variable for their product and one for how it is split."""
+        """Two probabilities, with one variable for their product and one for how it is split."""
         latents, suffix = self.coordinates.as_latents(), self._suffix(row)
-        product = latents.product_of_uniforms(pair[0] + suffix)
+        product = latents.product_of_uniforms(pair[0] + suffix, self._defaults.uniforms_in_product)
         if self._problem.pooling == "partial":
             group = self._problem.strata.by_key(self._problem.rows[row])
             odds = product / (1.0 - product) * t.exp(self._predictors.effect(("lambda",), f"{pair[0]} in {group}"))
@@ -165,7 +189,9 @@ class Layout:
 
     def _base_odds(self, name: str, suffix: str) -> t.Scalar:
         if self._spec.parameters[name].kind == "ratio":
-            return self.coordinates.ratio(name + suffix, self._spec.priors.get(name, RATIO_PRIOR))
+            if name in self._links:
+                return self._link_odds(name, suffix)
+            return self.coordinates.ratio(name + suffix, self._spec.priors.get(name, self._defaults.ratio))
         values, losses = self._base(suffix)
         loss = losses[self._simplexes.home[name]]
         return values[name] if self._simplexes.is_closed(name) or loss == 0 else values[name] / loss
@@ -176,19 +202,42 @@ class Layout:
 
             def take(name: str, later: Sequence[str], request: Share) -> tuple[t.Scalar, t.Scalar]:
                 mates = self._simplexes.housemates[self._simplexes.home[name]]
-                if self._pooled and len(mates) > 1 and self._spec.priors.keys().isdisjoint(mates):
-                    return self._dirichlet_share(name, later, request.room)
-                return self.coordinates.share(name + suffix, request)
+                is_flat = name not in self._links and self._spec.priors.keys().isdisjoint(mates)
+                if self._pooled and len(mates) > 1 and is_flat:
+                    return self._dirichlet_share(name, later, request.room, suffix)
+                return self._share(name, later, request, suffix)
 
-            self._bases[suffix] = self._simplexes.allocate(self._spec.fixed, take, skip=self._without_own_prior)
+            skipped = self._without_own_prior - self._by_level
+            self._bases[suffix] = self._simplexes.allocate(self._spec.fixed, take, skipped)
         return self._bases[suffix]
 
-    def _dirichlet_share(self, name: str, later: Sequence[str], room: t.Scalar) -> tuple[t.Scalar, t.Scalar]:
-        """The default prior again, in the form that samples best under group effects."""
-        simplex = self._spec.simplexes[self._simplexes.home[name]]
-        weights = {member: self._spec.parameters[member].weight for member in (name, *later)}
-        weights |= {f"loss beside {simplex.members[0]}": simplex.loss_weight} if simplex.loss_weight else {}
-        own, *others = (self.coordinates.as_latents().gamma(key, weight) for key, weight in weights.items())
+    def _share(self, name: str, later: Sequence[str], request: Share, suffix: str) -> tuple[t.Scalar, t.Scalar]:
+        """A probability with its own prior, and the room left after it."""
+        if name not in self._links:
+            return self.coordinates.share(name + suffix, request)
+        others = [self._link_odds(mate, suffix) if mate in self._links else 1.0 for mate in later]
+        loss = 0.0 if self._simplexes.is_closed(name) and later else 1.0
+        return _divide(request.room, self._link_odds(name, suffix), t.total([*others, loss]))
+
+    def _link_odds(self, name: str, suffix: str) -> t.Scalar:
+        shared, sd = next(iter(self._links[name].terms.items()))
+        self.shared_terms[shared + suffix] = sd
+
+        def latent(term: str) -> t.Scalar:
+            self.link_terms.add(term + suffix)
+            return self.tape.input(term + suffix)
+
+        return link_odds(name, self._links[name], self._defaults.share_sd, latent)
+
+    def _dirichlet_share(
+        self, name: str, later: Sequence[str], room: t.Scalar, suffix: str
+    ) -> tuple[t.Scalar, t.Scalar]:
+        """The flat prior again, in the form that samples best under group effects."""
+        home, gamma = self._simplexes.home[name], self.coordinates.as_latents().gamma
+        weights = {member: self._simplexes.weights[member] for member in (name, *later)}
+        if loss := self._simplexes.loss_weights[home]:
+            weights[f"loss beside {self._spec.simplexes[home].members[0]}"] = loss
+        own, *others = (gamma(key + suffix, weight) for key, weight in weights.items())
         return _divide(room, own, t.total(others))
 
     def _typical(self) -> dict[Quantity, t.Scalar]:
@@ -203,3 +252,8 @@ class Layout:
 def _divide(room: t.Scalar, own: t.Scalar, others: t.Scalar) -> tuple[t.Scalar, t.Scalar]:
     unit = room / (own + others)
     return unit * own, unit * others
+
+
+def _dirichlet(weights: Mapping[str, float], rest: float, called: str) -> str:
+    listed = ", ".join(f"{weight:g}" for weight in [*weights.values(), *([rest] if rest else [])])
+    return f"Dirichlet({listed}) on {', '.join(weights)}{f' and {called}' if rest else ''}"

@@ -19,6 +19,7 @@ _RESERVED_COLUMNS = ("quantity", "estimate", "sd", "lower", "upper", "ess_bulk",
 
 class Options(TypedDict, total=False):
     priors: Mapping[str, Any] | None
+    default_priors: str | None
     fix: Mapping[str, float | Mapping[Any, float]] | None
     equate: Sequence[Sequence[str]] | None
     sum_to_one: Sequence[Sequence[str]] | None

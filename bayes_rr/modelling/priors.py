@@ -32,6 +32,7 @@ _BUILT_IN: dict[tuple[str, tuple[str, ...]], tuple[Range, Callable[..., np.ndarr
 _EXAMPLE = '{distribution = "Beta", alpha = 8, beta = 2}'
 _KNOTS = 2001
 _FARTHEST_Z = 40.0
+_WIDEST = 50.0
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,17 @@ class Prior:
         values = tape.compile([self.from_normal(tape.input("z"), allowed)])(z[:, None])[:, 0]
         mean = float(np.average(values, weights=weights))
         return mean, math.sqrt(np.average((values - mean) ** 2, weights=weights))
+
+
+@lru_cache(maxsize=256)
+def vague_start(prior: Prior, allowed: Range) -> float | None:
+    """For a prior so vague that its usual values are absurd, the normal variable that gives odds or a ratio of 1."""
+    tape, z = t.Tape(), np.linspace(-6, 6, 12_001)
+    values = tape.compile([prior.from_normal(tape.input("z"), allowed)])(z[:, None])[:, 0]
+    with np.errstate(all="ignore"):
+        logs = np.log(values / (1 - values) if allowed == UNIT else values).clip(-1e3, 1e3)
+    usual = np.abs(logs[np.abs(z) < 0.3]).max()
+    return float(np.interp(0, logs, z)) if logs[0] < 0 < logs[-1] and usual > (20 if allowed == UNIT else 2) else None
 
 
 def as_prior(given: Any, what: str) -> Prior:
@@ -174,6 +186,8 @@ def _tabulate(prior: Prior, allowed: Range) -> _Table:
 
     # Near the ends of the grid the missing mass shows, so the curves stop short of them.
     inner = np.flatnonzero((below > below[0] + 12) & (above > above[-1] + 12) & (np.abs(z) < _FARTHEST_Z))
+    if len(inner) < 2 or z[inner[0]] > -3 or z[inner[-1]] < 3:  # a vague prior, cut off where numbers underflow
+        inner = np.flatnonzero(np.abs(z) < _FARTHEST_Z)
     knots, spacing = np.linspace(z[inner[0]], z[inner[-1]], _KNOTS, retstep=True)
     from_normal = t.Curve(knots[0], spacing, np.interp(knots, z, x), np.exp(np.interp(knots, z, log_slope)))
     knots, spacing = np.linspace(max(x[inner[0]], -30.0), min(x[inner[-1]], 30.0), _KNOTS, retstep=True)
@@ -192,6 +206,8 @@ def _grid(prior: Prior, limits: Range, allowed: Range) -> tuple[np.ndarray, np.n
         )
     width = max(float(np.ptp(x[log_density > log_density.max() - 0.5])), 1e-4)
     x = x[log_density.argmax()] + width * np.sinh(np.linspace(-8, 8, 40_001))
+    if width > _WIDEST:  # the grid would step over all the values that data can tell apart
+        x = np.union1d(x, np.linspace(-_WIDEST, _WIDEST, 20_001))
     log_density = _stretched_density(prior, limits, x)
     usable = log_density > log_density.max() - _FARTHEST_Z**2
     return x[usable], log_density[usable]

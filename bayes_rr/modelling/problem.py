@@ -38,9 +38,14 @@ class Problem(Formulation):
         """Whether parameters borrow from each other through normal effects."""
         return any(quantity.family == "sd" for quantity in self.layout.hyperparameters)
 
+    def start(self, usual: np.ndarray) -> np.ndarray:
+        """A point near the priors' centre, moved to ordinary values where a prior is too vague to have any there."""
+        starts = self.layout.coordinates.as_latents().starts
+        return np.array([starts.get(name, z) for name, z in zip(self.layout.inputs, usual, strict=True)])
+
     def check_possible(self) -> None:
         """Refuse options under which something that was observed could not have happened."""
-        x = np.random.default_rng(0).normal(0, 0.1, len(self.layout.inputs))
+        x = self.start(np.random.default_rng(0).normal(0, 0.1, len(self.layout.inputs)))
         cells, counts = self.likelihood.cells(x), self.observations.counts
         never = self.structure.graph.is_never_seen
         faults = []

@@ -38,6 +38,7 @@ class Quantities:
         self._by_group = [*sorted(measures, key=lambda quantity: bool(quantity.version)), *self._parameters]
         meanings = {**HYPER_MEANINGS, **structure.meanings}
         self._is_ratio = np.array([meanings[quantity.family].scale == "ratio" for quantity in self._by_group])
+        self._lacking = [[g for g in range(self.n_groups) if problem.lacks_event(g, q)] for q in self._by_group]
         groups = [ACROSS_GROUPS, *range(self.n_groups)] if self.n_groups > 1 else [0]
         rows = [
             (quantity, "measure" if position < len(measures) else "parameter", group)
@@ -98,10 +99,14 @@ class Quantities:
         require_memory(3 * FLOAT * len(self.index) * len(hyper), f"Computing {len(hyper):,} draws", "Use fewer draws")
         columns = np.empty((len(self.index), len(hyper)))
         blocks = columns[: width * len(self._by_group)].reshape(len(self._by_group), width, len(hyper))
-        for block, quantity, is_ratio in zip(blocks, self._by_group, self._is_ratio, strict=True):
+        for block, quantity, is_ratio, lacking in zip(
+            blocks, self._by_group, self._is_ratio, self._lacking, strict=True
+        ):
             block[-self.n_groups :] = np.transpose(
                 measures[quantity] if quantity in measures else parameters[quantity.name]
             )
+            if lacking:
+                block[1:][lacking] = np.nan
             if self.n_groups > 1:
                 block[0] = _mean_over_groups(block[1:], is_ratio)
         columns[width * len(self._by_group) :] = hyper.T

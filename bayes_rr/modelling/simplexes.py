@@ -7,6 +7,8 @@ from typing import NamedTuple
 from bayes_rr.engine import tape as t
 from bayes_rr.errors import InputError
 from bayes_rr.modelling.coordinates import Share
+from bayes_rr.modelling.default_priors import DefaultPriors
+from bayes_rr.modelling.shared_room import TOLERATED, Joint, joint_prior, overflow
 from bayes_rr.modelling.specification import Specification
 
 _ROUNDING = 1e-12
@@ -23,8 +25,9 @@ class Allocation(NamedTuple):
 class Simplexes:
     """A class of equated parameters can be in several simplexes. The first is its home, which sets its prior."""
 
-    def __init__(self, specification: Specification) -> None:
-        self._spec = specification
+    def __init__(self, specification: Specification, defaults: DefaultPriors, joins_priors: bool) -> None:
+        self._spec, self.weights = specification, defaults.weights
+        self.loss_weights = [s.loss_weight and defaults.loss_weights[s.members[0]] for s in specification.simplexes]
         self._uses: dict[str, Counter[int]] = {}
         for index, simplex in enumerate(specification.simplexes):
             for member in simplex.members:
@@ -38,6 +41,28 @@ class Simplexes:
         self.housemates: dict[int, list[str]] = {}
         for name in self._order:
             self.housemates.setdefault(self.home[name], []).append(name)
+
+        self.joints: dict[str, Joint] = {}
+        self.cut: list[str] = []  # classes whose stated prior does not fit in their simplex
+        if joins_priors and specification.priors:
+            self._join_priors()
+
+    def _join_priors(self) -> None:
+        spec, rooms = self._spec, self._rooms_after(self._spec.fixed)
+        for home, mates in self.housemates.items():
+            stated = {name: spec.priors[name] for name in mates if name in spec.priors}
+            if not stated or len(spec.simplexes[home].members) == 1 or rooms[home] == 0:
+                continue
+            takes_all = self.is_closed(mates[0]) and len(stated) == len(mates)
+            if len(stated) > 1 and all(self._uses[name].total() == 1 for name in stated):
+                if joint := joint_prior(stated, rooms[home], takes_all):
+                    self.joints |= dict.fromkeys(stated, joint)
+                    self.cut += [] if joint.is_exact else stated
+            elif (
+                takes_all
+                or overflow(stated.values(), rooms[home] / max(self._uses[n][home] for n in stated)) > TOLERATED
+            ):
+                self.cut += stated
 
     def is_closed(self, name: str) -> bool:
         return self._spec.simplexes[self.home[name]].loss_weight == 0
@@ -82,12 +107,14 @@ class Simplexes:
 
     def _request(self, name: str, later: Sequence[str], room: t.Scalar, open_rooms: Sequence[float]) -> Share:
         parameters, simplexes = self._spec.parameters, self._spec.simplexes
-        later_weight = simplexes[self.home[name]].loss_weight + sum(parameters[mate].weight for mate in later)
+        joint = self.joints.get(name)
+        weights, rest = joint[:2] if joint else (self.weights, self.loss_weights[self.home[name]])
+        later_weight = rest + sum(weights.get(mate, 0.0) for mate in later)
         return Share(
             room=room,
-            weight=parameters[name].weight,
+            weight=weights[name],
             later_weight=later_weight or 1.0,
-            prior=self._spec.priors.get(name),
+            prior=None if joint else self._spec.priors.get(name),
             may_exceed_room=parameters[name].kind == "survival"
             and all(simplexes[index].loss_weight > 0 for index in self._uses[name]),
             safe_value=min(open_rooms[index] / (len(simplexes[index].members) + 1) for index in self._uses[name]),

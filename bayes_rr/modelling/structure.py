@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -35,6 +36,17 @@ class Meaning(NamedTuple):
     text: str
 
 
+class Kin(NamedTuple):
+    """The set of parameters that one resembles under hierarchical priors, and its place there.
+
+    `within` runs from the widest division of the set to the narrowest, such as a site and then an age.
+    """
+
+    kind: Literal["reach", "detection", "return", "effect"]
+    name: str
+    within: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True)
 class Parameter:
     """One parameter on its natural scale.
@@ -47,7 +59,9 @@ class Parameter:
     design
         What formulas can say of it, such as `site` and `age`.
     weight, loss_weight
-        The default prior is Beta(weight, loss_weight), or Dirichlet with the weights of a `Simplex`.
+        The flat prior is Beta(weight, loss_weight), or Dirichlet with the weights of a `Simplex`.
+    kin
+        What it resembles. For a member of a simplex, this is said of the simplex's total. Without kin it is flat.
     moves_with
         Under partial pooling, parameters with the same key share a group effect besides having their own.
     event
@@ -60,6 +74,7 @@ class Parameter:
     design: Mapping[str, Any] = field(default_factory=dict)
     weight: float = 1.0
     loss_weight: float = 1.0
+    kin: Kin | None = None
     moves_with: tuple[str, ...] | None = None
     event: str | None = None
     assumption: float | Prior = 0.0
@@ -110,6 +125,10 @@ class Structure:
     products
         Pairs of lone probabilities that the data know only by their product. Unless the options set them apart, the
         posterior models the product, since a ridge between the two is hard to sample and says nothing.
+    passes
+        For each site with one way in and one way out: survival to it, detection there, and survival from it.
+    needs
+        For a quantity that describes an event, the event's rate. It is undefined in a group where that is held at 0.
     derive
         Given a stratum's parameters and columns, any other values that the graph uses, and any replacements that
         keep the parameters valid when `bounded`.
@@ -129,6 +148,23 @@ class Structure:
     centres: Mapping[str, Centre] = field(default_factory=dict)
     rests_on: Mapping[str, str] = field(default_factory=dict)
     products: Sequence[tuple[str, str]] = ()
+    passes: Sequence[tuple[str, str, str]] = ()
+    needs: Callable[[Quantity], str | None] = lambda quantity: None
     derive: Callable[[Mapping[str, Scalar], Row, bool], Mapping[str, Scalar]] = _nothing_derived
     year_column: str | None = None
     site_names: Mapping[str, str] = field(default_factory=dict)
+
+
+def passes_along(sites: Sequence[str]) -> list[tuple[str, str, str]]:
+    """The `passes` of a chain of sites whose parameters are S and p."""
+    return [(f"S[{site}]", f"p[{site}]", f"S[{below}]") for site, below in pairwise(sites)]
+
+
+def most_on_one_route(graph: Graph, places: Sequence[Sequence[str]]) -> int:
+    """How many of some places, each given by its exits, one fish can pass."""
+    place_of: Mapping[Any, int] = {name: number for number, place in enumerate(places) for name in place}
+    passed = dict.fromkeys(graph.nodes, frozenset[int]())
+    for edge in graph.edges:
+        through = passed[edge.source] | {place_of[factor] for factor in edge.factors if factor in place_of}
+        passed[edge.target] = max(passed[edge.target], through, key=len)
+    return max(map(len, passed.values()))

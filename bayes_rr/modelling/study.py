@@ -14,6 +14,7 @@ from bayes_rr.engine.graph import ImpossibleHistoryError
 from bayes_rr.engine.tape import BYTES_PER_STEP
 from bayes_rr.errors import InputError, UnlikeGroups, require_order
 from bayes_rr.memory import FLOAT, require_memory
+from bayes_rr.modelling.default_priors import DEFAULT_PRIORS, DefaultPriors
 from bayes_rr.modelling.design_tables import MissingCovariateError, respelt
 from bayes_rr.modelling.family import Arguments, Blueprint, Family, Outstanding
 from bayes_rr.modelling.formulation import EDITION
@@ -59,6 +60,10 @@ class Study:
         return {**self.blueprint.arguments, **self.options}
 
     @property
+    def rules(self) -> tuple[int, DefaultPriors | None]:
+        return self.problem.edition, self.problem.stored_priors
+
+    @property
     def notes(self) -> tuple[str, ...]:
         notes = (*(self.data.notes if self.data else ()), *self.blueprint.notes)
         return tuple(note.given(self.problem.strata.by) if isinstance(note, UnlikeGroups) else note for note in notes)
@@ -78,9 +83,7 @@ class Study:
             raise InputError("This model is a design without data. Give it some with model.replace(data=...).")
 
     def changed(self, **changes: Any) -> "Study":
-        return build_study(
-            self.family, self.data, {**self.arguments, **self.blueprint.implied, **changes}, self.problem.edition
-        )
+        return build_study(self.family, self.data, {**self.arguments, **self.blueprint.implied, **changes}, *self.rules)
 
     def with_histories(self, histories: Histories) -> "Study":
         """The same structure and options for other data, such as simulated ones, that need no preparation."""
@@ -100,11 +103,14 @@ class Study:
         return self.changed(by=by, pooling=by and "none", formulas=formulas, covariates=tables or None, priors=None)
 
 
-def build_study(family: Family, data: Any, given: Arguments, edition: int = EDITION) -> Study:
-    """`given` has both the family's own arguments and the options of every family."""
+def build_study(
+    family: Family, data: Any, given: Arguments, edition: int = EDITION, priors: DefaultPriors | None = None
+) -> Study:
+    """`given` has both the family's own arguments and the options of every family. The rest are a saved fit's rules."""
     require_order(given)
     source = as_data(data, given)
     options = plain_options({name: value for name, value in given.items() if name in Options.__annotations__}, edition)
+    options.setdefault("default_priors", DEFAULT_PRIORS[0])
     blueprint = family.draft(
         with_plain_columns(source),
         {k: v for k, v in given.items() if k not in Options.__annotations__},
@@ -118,7 +124,7 @@ def build_study(family: Family, data: Any, given: Arguments, edition: int = EDIT
     _require_room(structure, len(strata.rows), len(strata.groups))
     traced = convert_histories(histories, partial(trace, blueprint))
     counted = count_cells(structure.graph, histories.table, stratum, len(strata.rows), traced)
-    problem = Problem(structure, strata, counted, options, edition)
+    problem = Problem(structure, strata, counted, options, edition, priors)
     try:
         problem.check_possible()
     except MissingCovariateError as error:

@@ -67,11 +67,17 @@ def _usual_by_group(fit: Estimates) -> list[str]:
 
 
 def estimates(fit: Estimates, columns: np.ndarray, level: float) -> pd.DataFrame:
-    """The index and summary of some quantities, with their `standing`. Missing ones have no numbers."""
+    """The index and summary of some quantities, with their `standing`. Missing ones have no numbers.
+
+    A posterior's `estimate` is its mean, but for a ratio its median.
+    """
     index, statistics = fit.quantities.index, fit.statistics(columns, level)
     known = {name: index[name].to_numpy()[columns] for name in index}
     known["note"] = notes(fit.study, statistics["flag"], known["group"])
-    return with_standing(pd.DataFrame(known | {name: statistics[name].to_numpy() for name in statistics}, columns))
+    known |= {name: statistics[name].to_numpy() for name in statistics}
+    # With few adults a ratio's posterior has a long tail, and its mean lies far above most of the draws.
+    known["estimate"] = np.where((known["scale"] == "ratio") & is_posterior(fit), known["median"], known["estimate"])
+    return with_standing(pd.DataFrame(known, columns))
 
 
 def with_standing(table: pd.DataFrame) -> pd.DataFrame:

@@ -11,7 +11,6 @@ from bayes_rr.results.estimates import Estimates
 
 LEVEL = 0.95
 _MOST_GATES = 6
-_SKEWED = 1.1  # mean over median
 _SUBJECTS = {
     "SAR": "Smolt-to-adult return, from {first} as smolts to {home} as adults,",
     "S_J": "In-river survival from {first} to {last}",
@@ -32,9 +31,9 @@ _RATIOS = {
 }
 
 
-def findings(fit: Estimates) -> list[str]:
-    """Only what the data estimate gets a number."""
-    return [*_levels(fit), *_transport(fit)] or list(_furthest_survival(fit))
+def findings(fit: Estimates, wider: float = 1.0) -> list[str]:
+    """Only what the data estimate gets a number. Overdispersion makes the intervals `wider` by some factor."""
+    return [*_levels(fit, wider), *_transport(fit, wider)] or list(_furthest_survival(fit, wider))
 
 
 def _rows(fit: Estimates, families: dict[str, Any]) -> list[Any]:
@@ -42,47 +41,61 @@ def _rows(fit: Estimates, families: dict[str, Any]) -> list[Any]:
     return list(e.estimates(fit, e.overall_columns(fit, present), LEVEL).itertuples()) if present else []
 
 
-def _levels(fit: Estimates) -> Iterator[str]:
+def _levels(fit: Estimates, wider: float) -> Iterator[str]:
     design = fit.study.blueprint.settled
     juvenile, adult = design.get("juvenile_sites") or [""], design.get("adult_sites") or [""]
     sites = {"first": design.get("collector_sites", juvenile)[0], "last": juvenile[-1], "home": adult[-1]}
     for row in _rows(fit, _SUBJECTS):
         if row.standing != e.GIVEN:
-            yield _sentence(_SUBJECTS[row.family].format(**sites), row)
+            yield _sentence(_SUBJECTS[row.family].format(**sites), row, wider)
 
 
-def _transport(fit: Estimates) -> Iterator[str]:
+def _transport(fit: Estimates, wider: float) -> Iterator[str]:
     ratio = "T/C" if "TC" in e.families_of(fit) else "T/I"
     for row in _rows(fit, _RATIOS):
         subject, claim = (text.format(ratio=ratio, site="".join(row.labels)) for text in _RATIOS[row.family])
+        sentence = _sentence(subject, row, wider)
         if row.standing != e.ESTIMATED:
-            yield _sentence(subject, row)
+            yield sentence
         elif isinstance(fit, PosteriorEstimates):
             draws = fit.values[:, row.Index]
-            median, chance = np.median(draws), _chance(float(np.mean(draws > 1)))
-            skew = f" Its posterior is skewed: the median is {median:.2f}." if row.estimate > _SKEWED * median else ""
-            yield f"{_sentence(subject, row)}{skew} The probability that {claim} is {chance}."
+            chance, cautious = (_chance(float(np.mean(draws > row.estimate ** (1 - 1 / k)))) for k in (1, wider))
+            if cautious != chance:
+                chance = f"roughly {cautious} allowing for overdispersion, and {chance} without"
+            yield f"{sentence} The probability that {claim} is {chance}."
         else:
-            yield f"{_sentence(subject, row)} {_verdict(row, claim)}".strip()
+            yield f"{sentence} {_verdict(_widened(row, wider), claim)}".strip()
 
 
-def _furthest_survival(fit: Estimates) -> Iterator[str]:
+def _furthest_survival(fit: Estimates, wider: float) -> Iterator[str]:
     if fit.study.family.name == "cjs":
         table = e.estimates(fit, e.overall_columns(fit, "S_cum"), LEVEL)
         for row in table[table["standing"] == e.ESTIMATED].tail(1).itertuples():
-            yield _sentence(f"Survival from {fit.study.blueprint.settled['sites'][0]} to {row.labels[0]}", row)
+            yield _sentence(f"Survival from {fit.study.blueprint.settled['sites'][0]} to {row.labels[0]}", row, wider)
     elif ends := [family for family in ("lambda_cum", "S_cum") if family in e.families_of(fit)]:
         for row in e.estimates(fit, e.overall_columns(fit, ends[0])[-_MOST_GATES:], LEVEL).itertuples():
             start = row.labels[0] if len(row.labels) > 1 else "the release"
             outcome = " and are detected there" if row.family == "lambda_cum" else " alive"
-            yield _sentence(f"The share of fish from {start} that reach {row.labels[-1]}{outcome}", row)
+            yield _sentence(f"The share of fish from {start} that reach {row.labels[-1]}{outcome}", row, wider)
 
 
-def _sentence(subject: str, row: Any) -> str:
+def _sentence(subject: str, row: Any, wider: float) -> str:
     if row.standing in (e.MISSING, e.WEAK):
         return f"{subject} has no firm estimate ({row.note})."
     value, interval = e.in_figures(row)
+    if interval and wider > 1 and (cautious := e.in_figures(_widened(row, wider))[1]):
+        interval += f"; allowing for overdispersion, about {cautious}"
     return f"{subject} is {value} ({f'{LEVEL:.0%} interval {interval}' if interval else row.note})."
+
+
+def _widened(row: Any, wider: float) -> Any:
+    """Stretched about the estimate, on the scale of log-odds for a probability and of logs for anything else."""
+    points, is_probability = np.array([row.estimate, row.lower, row.upper]), row.scale == "probability"
+    with np.errstate(all="ignore"):
+        odds = points / (1 - points) if is_probability else points
+        odds = odds[0] * (odds[1:] / odds[0]) ** wider
+        lower, upper = 1 - 1 / (1 + odds) if is_probability else odds
+    return row if wider == 1 else row._replace(lower=lower, upper=upper)
 
 
 def _chance(share: float) -> str:

@@ -25,6 +25,7 @@ from bayes_rr.report.plots.predictive import TITLES, require_checks
 from bayes_rr.report.rerun import provenance, rerun_code
 from bayes_rr.report.schematic import schematic
 from bayes_rr.report.tables import data_summary, parameter_table
+from bayes_rr.report.verdicts import misgivings, widening
 from bayes_rr.report.wording import describe_method, describe_study, doubts, warnings_of
 from bayes_rr.results.estimates import Estimates
 
@@ -59,7 +60,8 @@ def write_report(fit: Estimates, path: PathLike, plots: Sequence[str] | None, ch
         "simulated": any("histories are simulated" in note.lower() for note in (*about.notes, *study.notes)),
         "warnings": warnings_of(fit),
         "notes": [*about.notes, *study.notes],
-        "findings": _attempt(partial(findings, fit)),
+        "misgivings": misgivings(fit, checked.content) if checked.content else [],
+        "findings": _attempt(partial(findings, fit, widening(fit, checked.content))),
         "headline": _attempt(partial(_headline, fit)),
         "by_group": _attempt(partial(_by_group, fit)),
         "schematic": _attempt(lambda: _data_uri(schematic(study, fit).svg)),

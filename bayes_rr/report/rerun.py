@@ -3,12 +3,14 @@
 import hashlib
 import math
 import platform
+from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import PurePath
 from textwrap import indent
 from typing import Any
 
 from bayes_rr import __version__
+from bayes_rr.checks.result import Check
 from bayes_rr.report.estimates import is_posterior
 from bayes_rr.report.wording import warnings_of
 from bayes_rr.results.estimates import Estimates
@@ -49,9 +51,11 @@ def provenance(fit: Estimates) -> dict[str, str]:
     }
 
 
-def run_record(fit: Estimates) -> dict[str, Any]:
+def run_record(fit: Estimates, checks: Mapping[str, Check]) -> dict[str, Any]:
     """The contents of run.json."""
     record = {"method": fit.method, "model": fit.study.family.name, **fit.record()}
     record = {key: None if isinstance(value, float) and math.isnan(value) else value for key, value in record.items()}
     versions = {"bayes_rr": __version__, **{name: version(name) for name in _RECORDED}}
-    return {**record, "warnings": list(warnings_of(fit)), "notes": list(fit.study.notes), "versions": versions}
+    record |= {"warnings": list(warnings_of(fit)), "notes": list(fit.study.notes), "versions": versions}
+    verdicts = {name: check.verdict for name, check in checks.items()}
+    return {**record, "default_priors": fit.problem.default_priors.name, "checks": verdicts}

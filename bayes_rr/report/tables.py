@@ -19,14 +19,20 @@ NEVER_SEEN = "never seen"
 def with_notes(fit: Estimates, rows: Rows, *, forecast_first: bool = False) -> pd.DataFrame:
     """Rows as users get them: labelled, with a `note` in place of the flag."""
     words = notes(fit.study, rows.table["flag"], rows.quantities["group"], forecast_first=forecast_first)
-    return rows._replace(table=rows.table.drop(columns="flag").assign(note=words)).labelled()
+    table = rows._replace(
+        table=rows.table.drop(columns=["flag", "median"], errors="ignore").assign(note=words)
+    ).labelled()
+    if "median" in rows.table:  # last, so that the other columns keep their positions
+        table["posterior_median" if "median" in table else "median"] = rows.table["median"].to_numpy()
+    return table
 
 
 def headline(fit: Estimates) -> pd.DataFrame:
     index, families = fit.quantities.index, list(fit.problem.structure.headline)
     shown = index[index["family"].isin(families) & ~index["version"] & fit.quantities.is_overall]
     columns = shown["family"].map(families.index).sort_values(kind="stable").index.to_numpy()
-    return with_notes(fit, fit.rows(columns, fit.statistics(columns, 0.95)))
+    table = with_notes(fit, fit.rows(columns, fit.statistics(columns, 0.95)))
+    return table[[*table.columns.drop("note"), "note"]]
 
 
 def parameter_table(problem: Problem) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from bayes_rr.errors import BayesRRWarning
 from bayes_rr.report.wording import note, notes
 from bayes_rr.results.draws import PosteriorEstimates, describe_draws
 from bayes_rr.results.estimates import Rows, require_same_data
-from bayes_rr.results.flags import Doubt, Flag
+from bayes_rr.results.flags import OF_THE_MODEL, Flag
 from bayes_rr.results.maxima import MaximumEstimates
 
 _LARGE_GAP = 0.5
@@ -79,7 +79,7 @@ def _reason(fit: PosteriorEstimates, mle: MaximumEstimates, both: pd.DataFrame, 
         return "The posterior borrows from other groups or states; the MLE does not."
     if abs(np.median(draws) - row["estimate"]) <= _LARGE_GAP * draws.std():
         return f"The posterior is skewed: its median, {np.median(draws):.4g}, is near the MLE."
-    if fit.doubts().keys() - {Doubt.UNIDENTIFIED_HEADLINE}:
+    if fit.doubts().keys() - OF_THE_MODEL:
         return "The sampler reported problems. Mend those first."
     return "The prior pulls it: few fish inform it, or it is a product of several such parameters."
 

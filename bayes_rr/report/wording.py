@@ -1,6 +1,6 @@
 """The words for every flag and doubt, and for what a study and its fit are."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -94,6 +94,13 @@ def _posterior_doubt(fit: PosteriorEstimates, doubt: Doubt, names: list[str]) ->
         case Doubt.UNIDENTIFIED_HEADLINE:
             cause = f"The data do not identify {', '.join(names)}: the values rest on the priors."
             return f"{cause} model.estimability() shows why."
+        case Doubt.PRIOR_NOT_AS_STATED:
+            return (
+                f"The prior that you stated cannot hold for {', '.join(names[:8])}{', ...' * (len(names) > 8)}: exits "
+                "of one place cannot add to more than 1, and levels of an additive formula follow from each other. "
+                "model.prior_predictive() shows the priors in use. State priors that fit together, or name only the "
+                "parameters that you mean."
+            )
         case Doubt.INTERRUPTED:
             cause = f"Sampling was interrupted: {kept:,} of {settings.chains * settings.draws:,} draws were kept."
             return f"{cause} Run it again to the end before using the results."
@@ -129,6 +136,7 @@ def describe_method(fit: Estimates) -> list[str]:
             f"{record['seed']}): {fit.divergences} divergences, least bulk ESS {record['min_ess_bulk']:.0f}, "
             f"largest R-hat {record['max_r_hat']:.3f}"
         ]
+        lines.append(f"The default priors are {fit.problem.default_priors.name}.")
         lines += [f"The log-likelihood is divided by an overdispersion factor of {factor:.4g}."] * (factor != 1)
         return lines + ["The PyMC model was extended by the user."] * fit.posterior.extended
     assert isinstance(fit, MaximumEstimates)
@@ -143,8 +151,8 @@ def describe_method(fit: Estimates) -> list[str]:
     return lines
 
 
-def describe_fit(fit: Estimates) -> list[str]:
+def describe_fit(fit: Estimates, checked: Sequence[str]) -> list[str]:
     lines = [line for line in describe_study(fit.study) if not isinstance(line, Caution)]
-    lines += [*describe_method(fit), *(f"Warning: {text}" for text in warnings_of(fit))]
+    lines += [*describe_method(fit), *(f"Warning: {text}" for text in warnings_of(fit)), *checked]
     lines += ["Means across groups follow. The summary has each group."] * (fit.quantities.n_groups > 1)
     return lines + ["Results are for a fish with its group's mean covariates."] * fit.problem.strata.at_mean

@@ -104,15 +104,19 @@ class PosteriorEstimates(Estimates):
         index, table = self.quantities.index, self.convergence
         is_headline = index["quantity"].isin(self.problem.structure.headline) & (index["role"] == "measure")
         unknown = index["quantity"][self.quantities.is_overall & is_headline & (self.flags == Flag.RESTS_ON_PRIOR)]
+        names = {
+            Doubt.UNIDENTIFIED_HEADLINE: list(unknown),
+            Doubt.PRIOR_NOT_AS_STATED: self.problem.layout.not_as_stated,
+        }
         found = {
-            Doubt.UNIDENTIFIED_HEADLINE: len(unknown),
+            **names,
             Doubt.INTERRUPTED: self.posterior.chains.interrupted,
             Doubt.DIVERGED: self.divergences,
             Doubt.TOO_FEW_DRAWS: table.empty,
             Doubt.CHAINS_DISAGREE: table["r_hat"].max() >= LARGEST_R_HAT,
             Doubt.FEW_EFFECTIVE_DRAWS: table["ess_bulk"].min() < LEAST_ESS,
         }
-        return {doubt: list(unknown) * (doubt is Doubt.UNIDENTIFIED_HEADLINE) for doubt in found if found[doubt]}
+        return {doubt: names.get(doubt, []) for doubt in found if found[doubt]}
 
     def record(self) -> dict[str, Any]:
         return {
@@ -142,11 +146,12 @@ class PosteriorEstimates(Estimates):
 
 
 def describe_draws(draws: np.ndarray, level: float) -> pd.DataFrame:
-    """Means, SDs and equal-tailed intervals of draws with axes (quantity, draw), in the columns of a summary."""
+    """The numbers of a summary for draws with axes (quantity, draw). Intervals are equal-tailed."""
     table = pd.DataFrame(np.nan, range(len(draws)), NUMBERS)
     with np.errstate(all="ignore"):
-        lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=1)
+        lower, median, upper = np.quantile(draws, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=1)
         spread = (draws - draws[:, :1]).std(axis=1)  # exactly 0 for a constant
         mean = np.where(spread == 0, draws[:, 0], draws.mean(axis=1))
-    table[["estimate", "sd", "lower", "upper"]] = np.where(np.isfinite(mean), [mean, spread, lower, upper], np.nan).T
+    found = np.where(np.isfinite(mean), [mean, spread, lower, upper, median], np.nan)
+    table[["estimate", "sd", "lower", "upper", "median"]] = found.T
     return table

@@ -17,7 +17,7 @@ from bayes_rr.modelling.study import Study
 from bayes_rr.results.flags import Doubt
 
 type Names = str | Sequence[str] | None  # of quantities, as a summary takes them
-NUMBERS = ("estimate", "sd", "lower", "upper", "ess_bulk", "r_hat")
+NUMBERS = ("estimate", "sd", "lower", "upper", "ess_bulk", "r_hat", "median")
 
 
 class Rows(NamedTuple):

@@ -28,6 +28,7 @@ class Flag(IntFlag):
 
 class Doubt(Enum):
     UNIDENTIFIED_HEADLINE = auto()
+    PRIOR_NOT_AS_STATED = auto()
     INTERRUPTED = auto()
     DIVERGED = auto()
     TOO_FEW_DRAWS = auto()
@@ -36,6 +37,10 @@ class Doubt(Enum):
     UNSETTLED = auto()
     BOUNDED_BY_LINK = auto()
     NO_ESTIMATE = auto()
+
+
+# The doubts that lie with the model or its priors, and so not with the run.
+OF_THE_MODEL = frozenset({Doubt.UNIDENTIFIED_HEADLINE, Doubt.PRIOR_NOT_AS_STATED})
 
 
 def has(flags: Any, any_of: Flag) -> np.ndarray:

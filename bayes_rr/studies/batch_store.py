@@ -85,9 +85,10 @@ class Store:
     def finish(self, keys: list[Key]) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The runs and the summary."""
         summaries = list(self._summaries(keys))
-        empty = pd.DataFrame(columns=["study", "replicate", "quantity", *NUMBERS, "note"])
+        empty = pd.DataFrame(columns=["study", "replicate", "quantity", *NUMBERS[:-1], "note", "median"])
         summary = pd.concat(summaries, ignore_index=True) if summaries else empty
-        groups = summary.columns[len(empty.columns) :]
+        groups = summary.columns.drop(empty.columns, errors="ignore")
+        summary = summary.reindex(columns=[*empty.columns[:-1], *groups, "median"])
         summary = summary.astype({**dict.fromkeys(NUMBERS, float), "replicate": "Int64"})
         summary[groups] = summary[groups].convert_dtypes()
         runs = pd.DataFrame([self._run_row(key) for key in keys]).astype({"replicate": "Int64"})

@@ -1,6 +1,7 @@
 """The three cases: a study for bayes_rr, the same data for the peers, and how long each peer runs."""
 
 import json
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import pandas as pd
 
 import bayes_rr as rr
 from bayes_rr.api.model import study_of
+from bayes_rr.studies.catalogue import catalogue
 from benchmarks.speed import life_cycle, radio
 
 
@@ -47,15 +49,27 @@ def simulated_cohorts(years: int) -> rr.LifeCycle:
     return design.replace(data=design.simulate(values, seed=1))
 
 
+def with_flat_priors(name: str, folder: Path) -> str:
+    """A copy of a catalogue study with the priors that the peers' models have."""
+    study = shutil.copytree(catalogue()[name].parent, folder / name, dirs_exist_ok=True) / "study.toml"
+    study.write_text('default_priors = "flat"\n' + study.read_text(encoding="utf-8"), encoding="utf-8")
+    return str(study)
+
+
 def build(name: str, folder: Path, snake: Path | None) -> Case:
     if name == "radio":
         table = rr.load_study("radio_5b").data.table
         data = {"statistics": radio.statistics(list(zip(table["history"], table["count"], strict=True)))}
         runs = {"pymc": (400, 1000, 4), "numpyro": (500, 1000, 4), "jags": (500, 6000, 2)}
-        return Case("Model 5b, 7 dams", "radio_5b", data, runs)
+        return Case("Model 5b, 7 dams", with_flat_priors("radio_5b", folder), data, runs)
     if name == "chinook":
         runs = {"pymc": (1000, 1000, 4), "numpyro": (1000, 1000, 4), "jags": (1000, 30_000, 2)}
-        return Case("2000 Chinook", "chinook_2000", _life_cycle_data(rr.load_study("chinook_2000")), runs)
+        return Case(
+            "2000 Chinook",
+            with_flat_priors("chinook_2000", folder),
+            _life_cycle_data(rr.load_study("chinook_2000")),
+            runs,
+        )
     study, design = folder / "pooled.toml", ""
     if snake is None:
         snake = folder / "cohorts.csv"
@@ -63,7 +77,8 @@ def build(name: str, folder: Path, snake: Path | None) -> Case:
         design = 'juvenile_sites = ["LGR", "BON", "TWX"]\nadult_sites = ["BON", "LGR", "TRB"]\nages = 4\n'
         design += 'barge_release = "BON"\nreleased_at_first_site = true\n'
     study.write_text(
-        f'model = "lifecycle"\nby = "year"\n[data]\npath = {json.dumps(str(snake.resolve()))}\n[design]\n{design}'
+        f'model = "lifecycle"\ndefault_priors = "flat"\nby = "year"\n'
+        f"[data]\npath = {json.dumps(str(snake.resolve()))}\n[design]\n{design}"
     )
     runs = {"pymc": (400, 500, 2), "numpyro": (400, 400, 2), "jags": (500, 10_000, 2)}
     return Case(

@@ -6,7 +6,6 @@ from scipy import stats
 import bayes_rr as rr
 from bayes_rr.api.result import estimates_of
 from bayes_rr.checks.leave_one_out import leave_one_out
-from benchmarks.check_power import loo_winner
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rr.BayesRRWarning")
 
@@ -55,10 +54,16 @@ def test_the_error_of_a_difference_pairs_fish_across_different_strata():
     assert worse["elpd_diff_se"] == pytest.approx(gaps.std() * len(gaps) ** 0.5)
 
 
-@pytest.mark.parametrize(("second_survival", "generating"), [(0.8, "complete"), (0.7, "none")])
-def test_loo_picks_the_generating_model(second_survival, generating):
-    winners = [loo_winner(seed, second_survival) for seed in range(16)]
-    assert winners.count(generating) >= 12  # five idle parameters win by chance 1 time in 13
+@pytest.mark.parametrize("second_survival", [0.8, 0.7])
+def test_loo_picks_the_generating_model_by_the_margin_that_aic_does(second_survival):
+    margins = []
+    for seed in range(12):
+        data = two_years(second_survival, seed)
+        models = {name: DESIGN.replace(data=data, by="year", pooling=name) for name in ("none", "complete")}
+        elpd = rr.compare({name: sample(model) for name, model in models.items()})["elpd_loo"]
+        margins.append(elpd["complete"] - elpd["none"])
+        assert margins[-1] == pytest.approx((models["none"].mle().aic - models["complete"].mle().aic) / 2, abs=1)
+    assert (np.median(margins) > 0) == (second_survival == 0.8)
 
 
 def test_loo_of_a_billion_fish_has_one_row_for_each_history_and_counts_the_parameters():

@@ -13,7 +13,7 @@ ONE_REACH = rr.CJS(None, ["R", "A"], fix={"p": 1})
 
 
 def test_the_prior_of_a_product_of_uniforms():
-    row = rr.CJS(None, list("RABC")).prior_predictive("S_cum[B]", draws=40_000, seed=1).iloc[0]
+    row = rr.CJS(None, list("RABC"), default_priors="flat").prior_predictive("S_cum[B]", draws=40_000, seed=1).iloc[0]
     exact = np.exp(-stats.gamma(2).ppf([0.975, 0.5, 0.025]))
     assert row[["mean", "lower", "median", "upper"]].tolist() == pytest.approx([0.25, *exact], abs=0.006)
 

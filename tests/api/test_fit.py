@@ -34,7 +34,7 @@ def test_a_later_fit_compiles_nothing(model, fit):
 
 def test_both_methods_have_one_layout_with_measures_first(model, fit):
     posterior, mle = fit.summary(), model.mle().summary()
-    assert list(posterior) == list(mle) == ["estimate", "sd", "lower", "upper", "ess_bulk", "r_hat", "note"]
+    assert list(posterior) == list(mle) == ["estimate", "sd", "lower", "upper", "ess_bulk", "r_hat", "note", "median"]
     assert posterior.index.equals(mle.index)
     assert (posterior.index[0], posterior.index.get_loc("S_cum[BON]") + 1) == ("S_J", posterior.index.get_loc("S[LGR]"))
     assert posterior.loc["SAR", ["lower", "upper"]].tolist() == pytest.approx(

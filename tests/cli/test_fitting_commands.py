@@ -22,7 +22,7 @@ def test_fit_prints_the_measures_and_writes_every_file(tmp_path, method):
     assert all(name in result.output for name in ("S_J", "SAR_release", "R_i[LGR]", "D_sys"))
     assert {path.name for path in tmp_path.iterdir()} == {"summary.csv", "run.json", "fit.nc", "report.html"}
     summary, record = pd.read_csv(tmp_path / "summary.csv"), json.loads((tmp_path / "run.json").read_text())
-    assert list(summary) == ["quantity", "estimate", "sd", "lower", "upper", "ess_bulk", "r_hat", "note"]
+    assert list(summary) == ["quantity", "estimate", "sd", "lower", "upper", "ess_bulk", "r_hat", "note", "median"]
     assert summary.set_index("quantity")["estimate"]["SAR[untagged]"] == pytest.approx(0.036, abs=0.001)
     assert (record["method"], set(record["seconds"]), "pymc" in record["versions"]) == (
         method,

@@ -59,7 +59,7 @@ def test_atlas_gives_cbratlas_results(samples):
 
 
 def test_lemhi_radio_tags_give_the_jags_posterior(samples):
-    model = rr.CJS(rr.read_histories(samples / "radio_lemhi_17_18_histories.csv", format="wide"))
+    model = rr.CJS(rr.read_histories(samples / "radio_lemhi_17_18_histories.csv", format="wide"), default_priors="flat")
     ours = model.sample(seed=1).summary()
     jags = pd.read_csv(samples / "radio_lemhi_17_18_jags.csv").query("sd > 0")
     families = jags["param"].str.partition("[")[0].map({"phi": "S", "p": "p", "survship": "S_cum"})

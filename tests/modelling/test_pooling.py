@@ -135,8 +135,7 @@ def test_a_year_without_transport_has_none():
     fit = cohorts({"t": {**dict.fromkeys(YEARS, 0.4), 2002: 0}}).sample(300, seed=1)
     rows = fit.summary(["t", "R_sys", "R_i", "D_sys"]).query("year == 2002")
     assert rows["estimate"].iloc[:2].tolist() == pytest.approx([0, 1])
-    assert "borrows" in rows.loc["R_i[A]", "note"]
-    assert "undefined" in rows.loc["D_sys", "note"]
+    assert rows.loc[["R_i[A]", "D_sys"], "note"].str.startswith("undefined").all()
 
 
 def test_unfinished_cohorts_are_unobserved_not_zero():

@@ -59,8 +59,8 @@ def test_preliz_distributions_and_their_plain_forms_agree():
         as_prior({"distribution": "Betta", "alpha": 1, "beta": 1}, "S")
 
 
-def test_defaults_are_uniform_and_flat_dirichlet():
-    draws = prior_draws(design())
+def test_flat_priors_are_uniform_and_dirichlet():
+    draws = prior_draws(design(default_priors="flat"))
     assert stats.kstest(draws["S[A]"], "uniform").pvalue > 0.001
     for age in (1, 2, 3):
         assert stats.kstest(draws[f"ocean[{age}]"], stats.beta(1, 3).cdf).pvalue > 0.001
@@ -68,21 +68,22 @@ def test_defaults_are_uniform_and_flat_dirichlet():
 
 def test_t_over_i_has_its_prior_at_real_return_rates_and_never_leaves_the_valid_region():
     draws = prior_draws(design(priors={"ocean": {"distribution": "Beta", "alpha": 2, "beta": 400}}))
-    assert stats.kstest(np.log(draws["R[A,2]"]), "norm").pvalue > 0.001
-    draws = prior_draws(design())
+    assert stats.kstest(np.log(draws["R[A,2]"]), stats.norm(0, np.hypot(1.25, 0.5)).cdf).pvalue > 0.001
+    draws = prior_draws(design(default_priors="flat"))
     returned = draws["S[B]"] * sum(draws[f"ocean[{age}]"] * draws[f"R[A,{age}]"] for age in (1, 2, 3))
     assert 0.99 < returned.max() <= 1 + 1e-9
 
 
-def test_priors_on_two_exits_are_cut_to_the_room_left():
+def test_priors_on_two_exits_share_the_room_left_alike():
     flat = {"distribution": "Beta", "alpha": 1, "beta": 1}
     draws = prior_draws(design(priors={"ocean[1]": flat, "ocean[2]": flat}, fix={"ocean[3]": 0.2}))
-    assert stats.kstest(draws["ocean[1]"] / 0.8, "uniform").pvalue > 0.001
-    assert stats.kstest(draws["ocean[2]"] / (0.8 - draws["ocean[1]"]), "uniform").pvalue > 0.001
+    assert min(stats.kstest(draws[f"ocean[{age}]"] / 0.8, stats.beta(1, 2).cdf).pvalue for age in (1, 2)) > 0.001
 
 
-def test_the_last_survival_and_detection_are_independent_uniforms():
+def test_the_last_survival_and_detection_are_independent_uniforms_if_flat_and_else_have_a_uniform_product():
     draws = prior_draws(rr.CJS(None, ["a", "b", "c"]))
+    assert stats.kstest(draws["S[c]"] * draws["p[c]"], "uniform").pvalue > 0.001
+    draws = prior_draws(rr.CJS(None, ["a", "b", "c"], default_priors="flat"))
     table = np.histogram2d(draws["S[c]"], draws["p[c]"], bins=6, range=[[0, 1], [0, 1]])[0]
     assert stats.chisquare(table.ravel()).pvalue > 0.001
 

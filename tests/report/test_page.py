@@ -49,13 +49,17 @@ def test_the_findings_give_the_summarys_numbers_and_the_chance_that_transport_he
     sar, said = 100 * fit.summary("SAR").iloc[0, :4], " ".join(findings(estimates_of(fit)))
     assert f"is {sar['estimate']:.2f}% (95% interval {sar['lower']:.2f}% to {sar['upper']:.2f}%)" in said
     assert "transport from LGR helps is over 99%" in said
-    assert f"that of in-river fish is {(fit.draws('D_sys') > 1).mean():.0%}" in said
+    assert f"barge release, is {np.median(fit.draws('D_sys')):.2f} (" in said
 
 
 def test_a_skewed_ratio_is_given_with_its_median():
     values = {"S": 0.8, "p": 0.3, "tau": 0.5, "river_return": 0.01, "barge_return": 0.02}
     fit = rr.CSS.from_inputs(values, released=2000).sample(200, tune=200, chains=2, seed=1)
-    assert f"the median is {np.median(fit.draws('TC')):.2f}" in " ".join(findings(estimates_of(fit)))
+    draws, said = fit.draws("TC"), " ".join(findings(estimates_of(fit)))
+    assert draws.mean() > 1.1 * np.median(draws)
+    assert fit.summary("TC")["median"].item() == np.median(draws)
+    assert f"the ratio of the two, is {np.median(draws):.2f} (" in said
+    assert f"that transport helps is {(draws > 1).mean():.0%}" in said
 
 
 def test_chains_and_networks_say_how_many_fish_got_how_far(fits):

@@ -76,7 +76,7 @@ def test_transport_is_drawn_against_one(fits):
     fit = fits("chinook")
     (ax,) = fit.plot("transport").axes
     shown = dict(zip((label.get_text() for label in ax.get_yticklabels()), points(ax)[:, 0], strict=True))
-    assert shown["T/I at LGO"] == pytest.approx(fit.draws("R_i[LGO]").mean())
+    assert shown["T/I at LGO"] == pytest.approx(np.median(fit.draws("R_i[LGO]")))
     assert shown["D of the system"] == pytest.approx(fit.draws("D_sys").mean())
     assert ax.get_xscale() == "log"
     assert any(list(line.get_xdata()) == [1, 1] for line in ax.lines)

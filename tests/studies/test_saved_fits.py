@@ -67,6 +67,7 @@ def test_fits_stored_in_each_released_format_still_open(path):
     """These files are never rewritten. Each sits beside the headline estimates that it had when it was saved."""
     expected = pd.read_csv(path.with_suffix(".csv"), index_col="quantity")["estimate"]
     fit = rr.load_fit(path)
+    assert fit.model.default_priors == "flat" or path.parent.name != "format_1"
     assert [fit.summary(name)["estimate"].iloc[0] for name in expected.index] == pytest.approx(expected.tolist())
 
 

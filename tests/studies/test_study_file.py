@@ -36,7 +36,8 @@ def write(folder, text=STUDY, encoding="utf-8"):
 def test_keys_become_arguments_however_the_file_was_saved(tmp_path, encoding):
     model = rr.load_study(write(tmp_path, "# Café\r\n" + STUDY.replace("\n", "\r\n"), encoding))
     priors = model.parameters()["prior"]
-    assert priors[["S[LGR]", "S[BON]", "p[LGO]"]].tolist() == ["fixed at 0.9", "equal to S[LGO]", "formula: flow"]
+    assert priors[["S[LGR]", "S[BON]"]].tolist() == ["fixed at 0.9", "equal to S[LGO]"]
+    assert priors["p[LGO]"].startswith("formula: flow;")
     assert priors["R[LGR,2]"] == "LogNormal(mu=0, sigma=0.5) in the typical group"
     assert set(model.design_table("p")["flow"]) == {50.5, 80.25}
 

@@ -17,15 +17,15 @@ def command(study: str, method: str, out: Path | None, **sampling: Any) -> None:
     """
     from bayes_rr.api.comparison import validate
     from bayes_rr.api.model import without_borrowing
-    from bayes_rr.api.result import estimates_of
+    from bayes_rr.api.result import describe, estimates_of
     from bayes_rr.report.tables import as_text
-    from bayes_rr.report.wording import describe_fit, describe_method
+    from bayes_rr.report.wording import describe_method
 
     model = open_study(study, out, ["validation.csv"])
     mle = fit_model(without_borrowing(model), "mle", **sampling)
     fit = fit_model(model, "nuts", **sampling)
     table = validate(fit, mle)
-    lines = [*describe_fit(estimates_of(fit)), *describe_method(estimates_of(mle))]
+    lines = [*describe(fit), *describe_method(estimates_of(mle))]
     lines += [f"Warning: {text}" for text in mle.warnings if text not in fit.warnings]
     text = "\n".join([*lines, "", as_text(table)])
     deliver(mle if method == "mle" else fit, text, out, {"validation.csv": table.reset_index()})

@@ -13,7 +13,8 @@ from bayes_rr.families.lifecycle import codes
 from bayes_rr.families.lifecycle import design as d
 from bayes_rr.families.lifecycle.codes import Fish
 from bayes_rr.families.lifecycle.design import name
-from bayes_rr.modelling.structure import Meaning, Parameter, Quantity, Structure, Values
+from bayes_rr.families.lifecycle.parameters import smolt_parameters
+from bayes_rr.modelling.structure import Kin, Meaning, Parameter, Quantity, Structure, Values, passes_along
 
 UNDETECTED, BYPASSED = "C0", "C1"
 RELEASED = "released"
@@ -71,6 +72,7 @@ def build_structure(design: Design, released: float, derive: Any) -> Structure:
         measures=partial(_measures, design),
         meanings=_MEANINGS,
         headline=_HEADLINE,
+        passes=passes_along(design.juvenile),
         derive=derive,
     )
 
@@ -81,19 +83,24 @@ def _removed_again(site: str) -> str:
 
 def _parameters(design: Design) -> Iterator[Parameter]:
     for site in design.juvenile:
-        yield Parameter("S", (site,), "survival", {"site": site})
-        yield Parameter("p", (site,), design={"site": site})
+        yield from smolt_parameters(design.juvenile, site)
         if site in design.censoring:
             yield Parameter("c", (site,), design={"site": site}, event=removed_at(site))
         if site in design.censoring and site in design.collectors[1:]:
             yield Parameter("c_again", (site,), design={"site": site}, event=_removed_again(site))
     for group in (UNDETECTED, BYPASSED):
-        yield Parameter("river_return", (group,), design={"passage": group}, moves_with=("return",))
+        kin = Kin("return", "return", ("river", group))
+        yield Parameter("river_return", (group,), design={"passage": group}, kin=kin, moves_with=("return",))
     # A uniform prior is worth one adult. The dams share theirs, so that T0 gets no more of them than C0 does.
     for site in design.transport:
         yield Parameter("tau", (site,), design={"site": site}, event=transported_at(site))
         yield Parameter(
-            "barge_return", (site,), design={"site": site}, weight=1 / len(design.transport), moves_with=("return",)
+            "barge_return",
+            (site,),
+            design={"site": site},
+            weight=1 / len(design.transport),
+            kin=Kin("return", "return", ("barge", site)),
+            moves_with=("return",),
         )
 
 

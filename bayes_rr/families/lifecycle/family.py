@@ -18,7 +18,7 @@ from bayes_rr.families.lifecycle.roster_model import RosterModel
 from bayes_rr.modelling.family import NO_FISH, Arguments, Blueprint, Family, Outstanding
 from bayes_rr.modelling.priors import Prior
 from bayes_rr.modelling.specification import Specification
-from bayes_rr.modelling.structure import Row, Simplex, Structure
+from bayes_rr.modelling.structure import Row, Simplex, Structure, passes_along
 
 _FROM_DATA = ("juvenile_sites", "adult_sites", "barge_release", "released_at_first_site")
 
@@ -98,6 +98,8 @@ def _structure(design: Design) -> Structure:
         headline=measures.HEADLINE,
         simplexes=[Simplex(tuple(name("ocean", age) for age in design.ages))],
         fixed={name("S", first): 1.0, name("p", first): 1.0} if design.released_at_first_site else {},
+        passes=passes_along(design.juvenile),
+        needs=partial(parameters.needs_transport, design),
         derive=partial(parameters.derive, design),
         year_column=design.calendar.column,
     )

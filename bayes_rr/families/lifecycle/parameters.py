@@ -1,6 +1,6 @@
 """The life-cycle model's parameters, and the returns of barged fish that follow from them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from bayes_rr.engine import tape as t
@@ -8,7 +8,7 @@ from bayes_rr.engine.graph import product
 from bayes_rr.families.handling import removed_at, transported_at
 from bayes_rr.families.lifecycle import design as d
 from bayes_rr.families.lifecycle.design import Design, name
-from bayes_rr.modelling.structure import Meaning, Parameter, Row
+from bayes_rr.modelling.structure import Kin, Meaning, Parameter, Quantity, Row
 
 MEANINGS = {
     "S": Meaning("probability", "in-river survival from the site above to this juvenile site"),
@@ -28,6 +28,7 @@ MEANINGS = {
     d.BARGE_SURVIVAL: Meaning("probability", "survival in the barge"),
     "t_untagged": Meaning("probability", "transport of an untagged fish that enters the bypass"),
 }
+_OF_TRANSPORT_SITE = ("R", "R_i", "D_i", "RC_i", "DC_i", "R_ij", "R_ocean", "SAR_Ti", "O_Ti", "O_barge")
 # Barged fish's return is bent away from 1 over at most this much of its range.
 _BEND = 0.1
 
@@ -43,10 +44,16 @@ def parameters(design: Design) -> list[Parameter]:
     ]
 
 
+def smolt_parameters(sites: Sequence[str], site: str) -> Iterator[Parameter]:
+    """The reach from the release may be of any length, and is like no other."""
+    kin = None if site == sites[0] else Kin("reach", "S", (site,))
+    yield Parameter("S", (site,), "survival", {"site": site}, kin=kin)
+    yield Parameter("p", (site,), design={"site": site}, kin=Kin("detection", "p", (site,)))
+
+
 def _juvenile(design: Design) -> Iterator[Parameter]:
     for site in design.juvenile:
-        yield Parameter("S", (site,), "survival", {"site": site})
-        yield Parameter("p", (site,), design={"site": site})
+        yield from smolt_parameters(design.juvenile, site)
         if site in design.censoring:
             yield Parameter("c", (site,), design={"site": site}, event=removed_at(site))
         if site in design.transport:
@@ -59,10 +66,13 @@ def _juvenile(design: Design) -> Iterator[Parameter]:
 
 def _ocean(design: Design) -> Iterator[Parameter]:
     for age in design.ages:
-        yield Parameter("ocean", (str(age),), "survival", {"age": age}, moves_with=("ocean",))
+        yield Parameter(
+            "ocean", (str(age),), "survival", {"age": age}, kin=Kin("return", "ocean"), moves_with=("ocean",)
+        )
     for site in design.transport:
         for age in design.ages:
-            yield Parameter("R", (site, str(age)), "ratio", {"site": site, "age": age}, moves_with=("R", site))
+            kin = Kin("effect", f"R at {site}", (str(age),))
+            yield Parameter("R", (site, str(age)), "ratio", {"site": site, "age": age}, kin=kin, moves_with=("R", site))
 
 
 def _adult(design: Design) -> Iterator[Parameter]:
@@ -81,9 +91,25 @@ def _adult(design: Design) -> Iterator[Parameter]:
                 labels,
                 "survival" if kind == "S" else "probability",
                 columns,
+                kin=_adult_kin(family, (site, *labels[-1:] * (labels[-1] != str(age)), str(age))),
                 moves_with=(family,) if is_last else (family, site),
                 event=removed_at(d.adult_place(site)) if kind == "c" else None,
             )
+
+
+def _adult_kin(family: str, within: tuple[str, ...]) -> Kin | None:
+    if family == "c_adult":
+        return None
+    return Kin("reach" if family == "S_adult" else "detection", family, within)
+
+
+def needs_transport(design: Design, quantity: Quantity) -> str | None:
+    """The transport rate of the site whose barged fish a quantity describes."""
+    for site in design.transport:
+        is_of_site = quantity.family in _OF_TRANSPORT_SITE and quantity.labels[0] == site
+        if is_of_site or d.transport_group(site) in (*quantity.labels, *quantity.version):
+            return name("t", site)
+    return None
 
 
 def barged_return(site: str, age: int) -> str:

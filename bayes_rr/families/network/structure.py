@@ -1,5 +1,6 @@
 """A network's graph and parameters."""
 
+from collections import Counter
 from collections.abc import Collection, Iterator
 from typing import Any
 
@@ -8,7 +9,7 @@ from bayes_rr.families.handling import add_removal, removed_at
 from bayes_rr.families.network.design import LINES, Design
 from bayes_rr.families.network.histories import BOTH_LINES, Visit
 from bayes_rr.families.network.measures import Measures
-from bayes_rr.modelling.structure import Meaning, Parameter, Simplex, Structure
+from bayes_rr.modelling.structure import Kin, Meaning, Parameter, Simplex, Structure
 
 PARAMETER_MEANINGS = {
     "phi": Meaning("probability", "taking the route from one site to the next gate, and surviving it"),
@@ -25,6 +26,7 @@ def build_structure(design: Design, censoring: Collection[str], measures: Measur
         measures=measures,
         meanings={**PARAMETER_MEANINGS, **measures.meanings},
         headline=(*measures.requested, "S_occasion", "psi", "phi", "lambda", "p"),
+        passes=list(_passes(design)),
         simplexes=[
             Simplex(tuple(design.parameter(site, gate) for gate in gates))
             for site, gates in design.exits.items()
@@ -38,14 +40,27 @@ def _parameters(design: Design, censoring: Collection[str]) -> Iterator[Paramete
         columns = {**_columns(design, gate), "origin": site, "reach": f"{site} to {gate}"}
         if design.places:
             columns["origin_state"] = design.places[site].state if site in design.places else site
-        yield Parameter(design.family(gate), (site, gate), "survival", columns)
+        kin = None if design.hides_detection(gate) else Kin("reach", "phi", (site,))
+        yield Parameter(design.family(gate), (site, gate), "survival", columns, kin=kin)
     for gate in design.gates:
         if gate in design.dual_arrays:
-            yield from (Parameter("p", (gate, x), design={**_columns(design, gate), "line": x}) for x in LINES)
+            yield from (_detection(design, (gate, line), line) for line in LINES)
         elif not design.hides_detection(gate):
-            yield Parameter("p", (gate,), design={**_columns(design, gate), "line": "single"})
+            yield _detection(design, (gate,), "single")
     for gate in censoring:
         yield Parameter("c", (gate,), design=_columns(design, gate), event=removed_at(gate))
+
+
+def _detection(design: Design, labels: tuple[str, ...], line: str) -> Parameter:
+    columns = {**_columns(design, labels[0]), "line": line}
+    return Parameter("p", labels, design=columns, kin=Kin("detection", "p", (":".join(labels),)))
+
+
+def _passes(design: Design) -> Iterator[tuple[str, str, str]]:
+    entries = Counter(gate for _, gate in design.reaches)
+    for site, gate in design.reaches:
+        if entries[gate] == len(design.exits[site]) == len(design.exits[gate]) == 1 and gate not in design.dual_arrays:
+            yield design.parameter(site, gate), f"p[{gate}]", design.parameter(gate, design.exits[gate][0])
 
 
 def _columns(design: Design, site: str) -> dict[str, Any]:

@@ -76,7 +76,7 @@ def _structure(
     river: River, traps: Sequence[Site], memory_prior: str, loss_weight: float, options: Arguments
 ) -> Structure:
     moves = list_moves(river)
-    listed = parameters.list_parameters(river, moves, traps)
+    listed = parameters.list_parameters(river, moves, traps, loss_weight)
     last = detection(river.summit)
     return Structure(
         graph=build_graph(moves, traps),

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from bayes_rr.families.radio.chain import Move, at_trap
 from bayes_rr.families.radio.river import BASE, CENSORED, START, River, Site
-from bayes_rr.modelling.structure import Centre, Meaning, Parameter, Quantity, Simplex
+from bayes_rr.modelling.structure import Centre, Kin, Meaning, Parameter, Quantity, Simplex
 
 MEANINGS = {
     "Phi": Meaning("probability", "moving from the release to a site without falling back"),
@@ -25,16 +25,20 @@ _WITHOUT_EFFECT = {
     "phiFT": ("phiF", "tributary"),
     "fT": ("f", "tributary"),
 }
+USUAL_LOSS_WEIGHT = 0.5
 # Fallback is Beta(1, 4). A uniform prior would have half the fish fall back wherever few were seen to leave.
 _NO_FALLBACK_WEIGHT = 4.0
 
 
-def list_parameters(river: River, moves: Sequence[Move], traps: Sequence[Site]) -> list[Parameter]:
+def list_parameters(river: River, moves: Sequence[Move], traps: Sequence[Site], loss_weight: float) -> list[Parameter]:
+    """A `loss_weight` of the user's own is a stated prior on each reach."""
     found: dict[Quantity, Parameter] = {}
     for move in moves:
         source, target = move.source.site, move.target.site
         design = {**_place(source), "to": target.name, "kind": _kind(source, target)}
-        found[move.transition] = Parameter(move.transition.family, move.transition.labels, "survival", design)
+        is_reach = loss_weight == USUAL_LOSS_WEIGHT and _can_lose(river, source)
+        kin = Kin("reach", "phi", (source.name,)) if is_reach else None
+        found[move.transition] = Parameter(move.transition.family, move.transition.labels, "survival", design, kin=kin)
         if chance := move.fallback:
             found[chance] = Parameter(
                 chance.family, chance.labels, design=_place(source), loss_weight=_NO_FALLBACK_WEIGHT
@@ -42,9 +46,17 @@ def list_parameters(river: River, moves: Sequence[Move], traps: Sequence[Site]) 
     families = list(MEANINGS)
     return [
         *sorted(found.values(), key=lambda parameter: families.index(parameter.family)),
-        *(Parameter("p", (site.name,), design=_place(site)) for site in river.dam_sites),
+        *(
+            Parameter("p", (site.name,), design=_place(site), kin=Kin("detection", "p", (site.name,)))
+            for site in river.dam_sites
+        ),
         *(Parameter("delta", (site.name,), design=_place(site), event=at_trap(CENSORED, site.name)) for site in traps),
     ]
+
+
+def _can_lose(river: River, site: Site) -> bool:
+    """A fish that stays in a tributary, or above the last dam, is not lost."""
+    return not site.is_tributary and site != river.summit
 
 
 def _place(site: Site) -> dict[str, str]:
@@ -66,10 +78,8 @@ def list_simplexes(river: River, moves: Sequence[Move], loss_weight: float) -> l
     for move in moves:
         site = move.source.site
         members.setdefault((site, "" if site == START else move.transition.family), {})[move.transition.name] = None
-    # A fish that stays in a tributary, or above the last dam, is not lost.
     return [
-        Simplex(tuple(names), 1.0 if site.is_tributary or site == river.summit else loss_weight)
-        for (site, _), names in members.items()
+        Simplex(tuple(names), loss_weight if _can_lose(river, site) else 1.0) for (site, _), names in members.items()
     ]
 
 

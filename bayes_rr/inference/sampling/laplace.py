@@ -85,7 +85,8 @@ class Laplace:
             np.array([p for p in inputs if users[p] == 1 and p not in held], dtype=int) for inputs in self._inputs
         ]
 
-        self.centre, self.sd, self.blocks = np.zeros(len(layout.inputs)), np.ones(len(layout.inputs)), list[Block]()
+        self.centre = problem.start(np.zeros(len(layout.inputs)))
+        self.sd, self.blocks = np.ones(len(layout.inputs)), list[Block]()
         self._search()
 
     def _find_spreads(self, problem: Problem) -> list[Spread]:

@@ -126,7 +126,7 @@ class _Builder:
         centre, moves = self._laplace.centre[positions], np.isin(positions, list(inputs))
         with np.errstate(all="ignore"):
             slopes = jacobian(lambda points: np.log(program(points)), centre)[:, 0] * moves
-            shift = self._laplace.sd[positions] * np.sign(slopes)
+            shift = self._one_sd(positions, slopes)
             low, middle, high = np.log(program(centre + np.outer([-1, 0, 1], shift)))[:, 0]
             size = abs((low + high - 2 * middle) / 2 / slopes[positions == owner][0])
         if not np.isfinite([size, *slopes]).all():
@@ -134,6 +134,18 @@ class _Builder:
         return [
             _Bend(probability, owner, dict(zip(positions[moves].tolist(), slopes[moves], strict=True)), middle, size)
         ]
+
+    def _one_sd(self, positions: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        """A step that raises a probability. Terms of a hierarchical prior cancel, so they take one SD of their sum."""
+        shift = self._laplace.sd[positions] * np.sign(slopes)
+        are_terms = np.array([self._layout.inputs[position] in self._layout.link_terms for position in positions])
+        for block in self._laplace.blocks if are_terms.any() else ():
+            if (inside := are_terms & np.isin(positions, block.own)).any():
+                pull = np.zeros(len(block.own))
+                pull[at := np.searchsorted(block.own, positions[inside])] = slopes[inside]
+                step = np.linalg.solve(block.precision, pull)
+                shift[inside] = step[at] / np.sqrt(step @ pull)
+        return shift
 
     def _place(self, block: Block) -> None:
         """Set a block's variables in turn. Those whose logs bend most go first, so that the rest can follow them."""

@@ -102,5 +102,5 @@ def offsets(count: int, most: float = 0.22) -> np.ndarray:
 
 
 def caption(fit: Estimates, level: float, group: Any = None, *, overall: bool = True) -> str:
-    points = "Posterior means" if is_posterior(fit) else "Maximum-likelihood estimates"
+    points = "Posterior means (of ratios, medians)" if is_posterior(fit) else "Maximum-likelihood estimates"
     return "; ".join(filter(None, [f"{points} with {100 * level:g}% intervals", scope(fit, group) if overall else ""]))

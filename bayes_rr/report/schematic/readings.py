@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from bayes_rr.modelling.quantities import ACROSS_GROUPS
 from bayes_rr.modelling.study import Study
+from bayes_rr.report.estimates import estimates
 from bayes_rr.report.wording import notes
 from bayes_rr.results.estimates import Estimates
 from bayes_rr.results.flags import Flag, has
@@ -38,13 +39,17 @@ def read_values(
     rows = index[index["quantity"].isin(names) & (index["group"] == shown)]
     # A maximum-likelihood summary would also profile each boundary estimate, which is slow and not shown here.
     table = (
-        fit.wald.iloc[rows.index] if isinstance(fit, MaximumEstimates) else fit.statistics(rows.index.to_numpy(), 0.95)
+        fit.wald.iloc[rows.index] if isinstance(fit, MaximumEstimates) else estimates(fit, rows.index.to_numpy(), 0.95)
     )
     words = notes(study, table["flag"], rows["group"]).tolist()
     readings = dict(
         zip(rows["quantity"], map(_reading, table["estimate"], table["sd"], table["flag"], words), strict=True)
     )
-    caption = "Maximum-likelihood estimates" if fit.method == "mle" else "Posterior means"
+    caption = (
+        "Maximum-likelihood estimates"
+        if fit.method == "mle"
+        else "Posterior means" + " (of ratios, medians)" * bool((rows["scale"] == "ratio").any())
+    )
     if several:
         strata = problem.strata
         caption += ", averaged over groups" if position is None else f" for {strata.label(strata.groups[position])}"

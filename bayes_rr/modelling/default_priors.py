@@ -1,0 +1,163 @@
+"""The default priors of one model, as plain data. A saved fit keeps them, so later defaults cannot change its numbers.
+
+A flat prior is worth an imaginary death in every reach, and these add up along a river. Hierarchical priors make the
+log-odds of like parameters the sum of a term that they share and terms of their own, all normal. The shared term is
+vague and learns from every site, so the whole river gets about one imaginary fish however many sites it has.
+
+The terms' SDs are fixed, not estimated. A few sparse reaches cannot tell how much reaches differ, and an estimate that
+came out small would hide the one reach that is unlike the rest. It also keeps the log-odds linear in the latent
+variables, so that the posterior has no funnel and samples as easily as a flat one.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple, Self
+
+from bayes_rr.engine import tape as t
+from bayes_rr.modelling.priors import Prior, as_prior
+from bayes_rr.modelling.specification import Specification
+from bayes_rr.modelling.structure import Centre, Kin, Structure, most_on_one_route
+
+DEFAULT_PRIORS = ("hierarchical", "flat")
+
+
+class _Spread(NamedTuple):
+    """On the log-odds scale (for an effect, the log): a set's centre, and the SDs of its shared and own terms."""
+
+    centre: float
+    shared: float
+    first_division: float
+    further_divisions: float = 0.5
+
+
+_SPREADS = {
+    "reach": _Spread(0.0, 1.0, 1.6),  # for the only reach of a river
+    "detection": _Spread(0.0, 1.5, 2.0),
+    "return": _Spread(-3.5, 2.0, 0.8),
+    "effect": _Spread(0.0, 1.25, 0.5),
+}
+
+
+class Link(NamedTuple):
+    """A normal prior on the log-odds of a total: `centre`, plus each latent variable in `terms` times its SD.
+
+    The total is that of the `exits` of one place, or the product of a `run` of reaches with no detection between them.
+    """
+
+    centre: float
+    terms: Mapping[str, float]
+    exits: Sequence[str] = ()
+    run: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class DefaultPriors:
+    """Classes of parameters without a `Link` have the flat prior of their `weights`."""
+
+    name: str
+    links: Mapping[str, Link]
+    weights: Mapping[str, float]
+    loss_weights: Mapping[str, float]  # by a simplex's first member
+    centres: Mapping[str, Centre]
+    ratio: Prior
+    spread_sd: float  # of the half-normal prior on the SD of group effects
+    contrast_sd: float  # of a difference between levels, on the link scale
+    slope_sd: float  # of the effect of one SD of a covariate
+    share_sd: float  # of the log weight of each exit, or of each reach in a run
+    uniforms_in_product: int  # the last S times the last p is distributed as a product of this many
+
+    def plain(self) -> dict[str, Any]:
+        return {**vars(self), "ratio": self.ratio.plain()}
+
+    @classmethod
+    def from_plain(cls, stored: Mapping[str, Any]) -> Self:
+        revived: dict[str, Any] = {"ratio": as_prior(stored["ratio"], "ratios")}
+        revived["links"] = {name: Link(*fields) for name, fields in stored["links"].items()}
+        revived["centres"] = {name: Centre(*fields) for name, fields in stored["centres"].items()}
+        return cls(**{**stored, **revived})
+
+
+def default_priors(name: str, structure: Structure, spec: Specification, paired: Collection[str]) -> DefaultPriors:
+    """`paired` are the parameters known only by their product, which has a prior of its own."""
+    is_flat = name == "flat"
+    return DefaultPriors(
+        name,
+        links={} if is_flat else _links(structure, spec, paired),
+        weights={key: parameter.weight for key, parameter in spec.parameters.items()},
+        loss_weights={simplex.members[0]: simplex.loss_weight for simplex in spec.simplexes},
+        centres=structure.centres,
+        ratio=Prior.of("LogNormal", mu=0, sigma=1),
+        spread_sd=1.0,
+        contrast_sd=2.5,
+        slope_sd=1.0,
+        share_sd=2.0,
+        uniforms_in_product=2 if is_flat else 1,
+    )
+
+
+def _links(structure: Structure, spec: Specification, paired: Collection[str]) -> dict[str, Link]:
+    free = {*spec.free} - {*paired, *spec.priors}
+    places = [simplex.members for simplex in spec.simplexes]
+    places += [(name,) for name, parameter in spec.parameters.items() if parameter.kind == "ratio"]
+    kin = {
+        place: each for place in places if (each := next(filter(None, (spec.parameters[n].kin for n in place)), None))
+    }
+    runs = _runs(structure, spec, free)
+    ends = [place for place in kin if place[0] not in runs or runs[place[0]][-1] == place[0]]
+    reaches = [place for place in ends if kin[place].kind == "reach" and {*map(spec.leader.get, place)} & free]
+    # Sets that one fish passes in turn, such as smolts' and adults' reaches, are journeys of their own.
+    length = cache(lambda name: most_on_one_route(structure.graph, [p for p in reaches if kin[p].name == name]))
+    links: dict[str, Link] = {}
+    for place in ends:
+        exits = list(dict.fromkeys(spec.leader[name] for name in place if spec.leader[name] in free))
+        link = _link(kin[place], length(kin[place].name))._replace(exits=exits, run=runs.get(place[0], ()))
+        links = dict.fromkeys(link.run or exits, link) | links  # the first place of equated parameters holds
+    return links
+
+
+def _link(kin: Kin, n_reaches: int) -> Link:
+    spread, terms = _SPREADS[kin.kind], {}
+    for depth, sd in enumerate([spread.shared, spread.first_division, *[spread.further_divisions] * len(kin.within)]):
+        if depth <= len(kin.within):
+            terms[f"{kin.name} alike at {','.join(kin.within[:depth])}" if depth else f"{kin.name} alike"] = sd
+    if kin.kind != "reach":
+        return Link(spread.centre, terms)
+    # Dividing a river into more reaches must not add to its mortality. A sum of n lognormal odds is nearly lognormal,
+    # with the same mean and variance (Fenton and Wilkinson), and the centre keeps its median that of one reach.
+    n, variance = max(n_reaches, 1), spread.first_division**2
+    return Link(spread.centre + math.log(n) + (variance - math.log1p(math.expm1(variance) / n)) / 2, terms)
+
+
+def _runs(structure: Structure, spec: Specification, free: Collection[str]) -> dict[str, list[str]]:
+    """For each reach that borders a site which cannot detect, all the reaches from one working site to the next."""
+    uses, runs = Counter(spec.leader.values()), dict[str, list[str]]()
+    for above, detection, below in structure.passes:
+        are_own = all(name in free and uses[name] == 1 and spec.parameters[name].kin for name in (above, below))
+        if are_own and spec.fixed.get(spec.leader[detection]) == 0:
+            run = [*runs.get(above, [above]), below]
+            runs |= dict.fromkeys(run, run)
+    return runs
+
+
+def link_odds(name: str, link: Link, share_sd: float, latent: Callable[[str], t.Scalar]) -> t.Scalar:
+    """A ratio, or a probability's odds against loss, given the standard normal variable of each name."""
+    odds = t.exp(link.centre + t.total([sd * latent(term) for term, sd in link.terms.items()]))
+    if len(parts := link.run or link.exits) == 1:
+        return odds
+    # Half the spread for a run, or else one reach's mortality could round to nothing.
+    weights = {part: t.exp(share_sd / (2 if link.run else 1) * latent(f"{part} share")) for part in parts}
+    share = weights[name] / t.total(list(weights.values()))
+    return 1.0 / (t.exp(share * t.log(1.0 + 1.0 / odds)) - 1.0) if link.run else odds * share
+
+
+def describe_link(link: Link, is_ratio: bool, is_closed: bool) -> str:
+    if is_closed:
+        return f"hierarchical: {', '.join(link.exits)} are alike, and sum to 1"
+    reach = 1.96 * math.hypot(*link.terms.values())
+    odds = [math.exp(link.centre + step) for step in (0, -reach, reach)]
+    middle, low, high = (value if is_ratio else value / (1 + value) for value in odds)
+    whole = f"{' * '.join(link.run)} has " if link.run else f"{' + '.join(link.exits)} has " * (len(link.exits) > 1)
+    return f"hierarchical: {whole}median {middle:.3g}, 95% from {low:.2g} to {high:.4g}"

@@ -1,0 +1,52 @@
+"""What the checks found, in the plain words that stand beside a fit's numbers."""
+
+import math
+
+from bayes_rr.checks.result import WARN_BELOW, Checks
+from bayes_rr.results.estimates import Estimates
+
+_FOUND = {
+    "m_array": "fish were not next seen where the model expects",
+    "totals": "the numbers of fish seen at some sites are not those that the model expects",
+    "histories": "some whole histories are commoner or rarer than the model expects",
+    "test2": "fish seen at a site went on differently from fish missed there",
+    "test3": "a fish's earlier detections predict its later ones",
+    "overdispersion": "the counts vary {statistic:.1f} times as much as the model assumes",
+}
+
+
+def widening(fit: Estimates, checks: Checks | None) -> float:
+    """How many times as wide the intervals would be if the fit allowed for all the overdispersion found."""
+    check = checks.get("overdispersion") if checks else None
+    return math.sqrt(check.statistic / fit.overdispersion) if check and check.p_value < WARN_BELOW else 1.0
+
+
+def misgivings(fit: Estimates, checks: Checks) -> list[str]:
+    """A sentence or two for each kind of doubt. A run's own troubles are among the fit's warnings already."""
+    said = []
+    for verdict, opening in (("fail", "The model fails {}"), ("warn", "The model is in doubt on {}")):
+        if found := [check for check in checks.values() if check.verdict == verdict and check.name in _FOUND]:
+            parts = (f"{_FOUND[check.name].format(statistic=check.statistic)} ({check.name})" for check in found)
+            count = f"{len(found)} checks" if len(found) > 1 else "a check"
+            said.append(f"{opening.format(count)}: {'; '.join(parts)}.")
+    if (wider := widening(fit, checks)) > 1:
+        said.append(
+            f"Allowing for that variation, the intervals are about {wider:.1f} times as wide as those shown. To get "
+            f"them, fit again with an overdispersion of {checks['overdispersion'].statistic:.2f}."
+        )
+    elif said and fit.overdispersion > 1:
+        said.append(f"The intervals already allow for an overdispersion of {fit.overdispersion:.3g}.")
+    if any(check.verdict == "fail" and check.name in _FOUND for check in checks.values()):
+        said.append("A model that does not fit may also be biased, which wider intervals do not cure.")
+    priors = checks.get("prior_sensitivity")
+    return said + ([priors.detail] if priors and priors.verdict == "warn" else [])
+
+
+def beside_results(fit: Estimates, checks: Checks) -> list[str]:
+    """For a printed fit."""
+    if said := misgivings(fit, checks):
+        return [*(f"Doubt: {text}" for text in said), "fit.check(), or bayes-rr check, gives the causes and remedies."]
+    tested = [check for check in checks.values() if check.name in _FOUND and check.verdict != "skipped"]
+    if tested:
+        return [f"The model passes the {len(tested)} checks of fit that these data allow."]
+    return [f"The model's fit to the data was not checked. {checks['m_array'].detail}"]

@@ -1,0 +1,1 @@
+"""Bias, coverage and width of the default priors in repeated simulation."""
