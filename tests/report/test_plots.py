@@ -77,7 +77,7 @@ def test_transport_is_drawn_against_one(fits):
     (ax,) = fit.plot("transport").axes
     shown = dict(zip((label.get_text() for label in ax.get_yticklabels()), points(ax)[:, 0], strict=True))
     assert shown["T/I at LGO"] == pytest.approx(np.median(fit.draws("R_i[LGO]")))
-    assert shown["D of the system"] == pytest.approx(fit.draws("D_sys").mean())
+    assert shown["D of the system"] == pytest.approx(np.median(fit.draws("D_sys")))
     assert ax.get_xscale() == "log"
     assert any(list(line.get_xdata()) == [1, 1] for line in ax.lines)
 
