@@ -52,7 +52,7 @@ def read_antennas(source: Source, date_order: str | None = None, clock: Clock | 
     table.require("site", "disposition")
     if "antennas" not in table.frame:
         table.require("antenna_group")
-    rows = table.frame.reindex(columns=_COLUMNS, fill_value="").astype("str")
+    rows = table.frame.reindex(columns=_COLUMNS).astype("str").fillna("")
     words = {**DISPOSITIONS, **{word.upper(): word for word in DISPOSITIONS.values()}}
     rows["disposition"] = rows["disposition"].str.upper().map(words)
     table.refuse(table.faults(rows["disposition"].isna(), "disposition", f"is not one of {', '.join(DISPOSITIONS)}"))
