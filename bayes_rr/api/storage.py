@@ -64,10 +64,9 @@ def save_fit(fit: Estimates, path: PathLike) -> None:
             f"This fit was not saved, because it could not have been opened again ({error}). Give its groups and "
             "covariates as plain text or numbers, under plain names."
         ) from error
-    with atomic_path(path) as scratch:
-        image.seek(0, io.SEEK_END)
-        image.write(_SEAL + hashlib.sha256(image.getbuffer()).digest())
-        scratch.write_bytes(image.getbuffer())
+    with atomic_path(path) as scratch, scratch.open("wb") as stream, image.getbuffer() as contents:
+        stream.write(contents)
+        stream.write(_SEAL + hashlib.sha256(contents).digest())
 
 
 def require_unbroken_seal(path: Path) -> None:
