@@ -64,7 +64,8 @@ def _from_draws(fit: PosteriorEstimates, outcomes: Outcomes, columns: np.ndarray
     before, after, difference, ratio = (describe_draws(draws[:, part].T, level) for part in range(4))
     rises = draws[:, 2] > 1e-12 * np.abs(draws[:, 0])
     rests_on_prior = (power_scale(fit.problem, fit.latent, draws[:, 1])[0] > LARGEST_SHARE) & (after["sd"] > 0)
-    flags = np.where((fit.flags[columns] == 0) & rests_on_prior, Flag.MOSTLY_PRIOR, fit.flags[columns])
+    flags = _unless_freed(fit.flags[columns], after["sd"].to_numpy())
+    flags = np.where((flags == 0) & rests_on_prior, Flag.MOSTLY_PRIOR, flags)
     table = _table(before, after, difference, ratio)
     table["probability"] = np.where(difference["estimate"].isna(), np.nan, rises.mean(axis=0))
     return table.assign(flag=np.where(after["estimate"].isna(), Flag.UNDEFINED, flags))
@@ -76,8 +77,9 @@ def _by_delta_method(fit: MaximumEstimates, outcomes: Outcomes, columns: np.ndar
     with np.errstate(all="ignore"):
         estimate, sd = outcomes(maximum.x[None])[0], np.sqrt((maximum.changes(outcomes, errors) ** 2).sum(axis=0))
         drift = np.abs(maximum.changes(outcomes, maximum.flat)).max(axis=0, initial=0)
+    fitted = _unless_freed(wald["flag"].to_numpy(), sd[1])
     is_unknown = drift > 1e-5 * np.abs(estimate) + 1e-9
-    flags = np.select([~np.isfinite(estimate[1]), is_unknown[1]], [Flag.UNDEFINED, Flag.NOT_IDENTIFIED], wald["flag"])
+    flags = np.select([~np.isfinite(estimate[1]), is_unknown[1]], [Flag.UNDEFINED, Flag.NOT_IDENTIFIED], fitted)
     estimate[is_unknown | ~np.isfinite(estimate) | wald["estimate"].isna().to_numpy()] = np.nan
     sd[:, wald["sd"].isna().to_numpy()] = np.nan
     own = fit.quantities.index["scale"].iloc[columns].to_numpy()
@@ -86,6 +88,11 @@ def _by_delta_method(fit: MaximumEstimates, outcomes: Outcomes, columns: np.ndar
         lower, upper = wald_limits(values, spread, np.broadcast_to(scale, len(own)), level, fit.bounded).T
         parts.append(pd.DataFrame({"estimate": values, "lower": lower, "upper": upper}))
     return _table(*parts).assign(probability=np.nan, flag=flags)
+
+
+def _unless_freed(flags: np.ndarray, sd: np.ndarray) -> np.ndarray:
+    """What is fixed in the fit, such as R_sys in a year without transport, need not be under the scenario."""
+    return np.where((flags == Flag.FIXED) & (sd > 1e-9), 0, flags)
 
 
 def _table(before: pd.DataFrame, after: pd.DataFrame, difference: pd.DataFrame, ratio: pd.DataFrame) -> pd.DataFrame:

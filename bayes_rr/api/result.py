@@ -80,7 +80,8 @@ class Result[M: HoldsStudy]:
 
         The second comes from `other`, if given, which must be a fit of different fish by the same method. The result
         has both estimates, their `difference` and `ratio` with limits, and either `probability` that the first is
-        larger, or the log-scale `z` and its one-sided `p_value` for the same claim.
+        larger, or the log-scale `z` and its one-sided `p_value` for the same claim. A posterior's `ratio` is a mean,
+        which lies high with few fish: quote its `ratio_median`.
         """
         if other is not None and type(other) is not type(self):
             raise InputError("`other` must be a fit by the same method.")
@@ -92,7 +93,8 @@ class Result[M: HoldsStudy]:
         for which, fit, column in zip(("first", "second"), fits, np.array(at)[:, None], strict=True):
             if note := tables.with_notes(fit, fit.rows(column, fit.statistics(column, level)))["note"].iloc[0]:
                 notes.append(f"{which} is {note}")
-        return pd.Series({**numbers, "note": "; ".join(notes)}, dtype=object)
+        last = {key: numbers.pop(key) for key in ["ratio_median"] if key in numbers}  # the rest keep their positions
+        return pd.Series({**numbers, "note": "; ".join(notes), **last}, dtype=object)
 
     def check(self, checks: Names = None, *, seed: int = 0) -> "Checks":
         """Check whether the model fits, which assumption fails and where, and how much the priors matter.

@@ -13,7 +13,6 @@ import math
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, NamedTuple, Self
 
 from bayes_rr.engine import tape as t
@@ -36,7 +35,7 @@ class _Spread(NamedTuple):
 _SPREADS = {
     "reach": _Spread(0.0, 1.0, 1.6),  # for the only reach of a river
     "detection": _Spread(0.0, 1.5, 2.0),
-    "return": _Spread(-3.5, 2.0, 0.8),
+    "return": _Spread(-3.5, 2.0, 1.5),
     "effect": _Spread(0.0, 1.25, 0.5),
 }
 
@@ -45,6 +44,7 @@ class Link(NamedTuple):
     """A normal prior on the log-odds of a total: `centre`, plus each latent variable in `terms` times its SD.
 
     The total is that of the `exits` of one place, or the product of a `run` of reaches with no detection between them.
+    Without terms it is uniform.
     """
 
     centre: float
@@ -80,12 +80,14 @@ class DefaultPriors:
         return cls(**{**stored, **revived})
 
 
-def default_priors(name: str, structure: Structure, spec: Specification, paired: Collection[str]) -> DefaultPriors:
-    """`paired` are the parameters known only by their product, which has a prior of its own."""
+def default_priors(
+    name: str, structure: Structure, spec: Specification, pairs: Sequence[tuple[str, str]]
+) -> DefaultPriors:
+    """`pairs` are known only by their product. It has a prior of its own, unless they become part of a run."""
     is_flat = name == "flat"
     return DefaultPriors(
         name,
-        links={} if is_flat else _links(structure, spec, paired),
+        links={} if is_flat else _links(structure, spec, pairs),
         weights={key: parameter.weight for key, parameter in spec.parameters.items()},
         loss_weights={simplex.members[0]: simplex.loss_weight for simplex in spec.simplexes},
         centres=structure.centres,
@@ -98,23 +100,31 @@ def default_priors(name: str, structure: Structure, spec: Specification, paired:
     )
 
 
-def _links(structure: Structure, spec: Specification, paired: Collection[str]) -> dict[str, Link]:
-    free = {*spec.free} - {*paired, *spec.priors}
+def _links(structure: Structure, spec: Specification, pairs: Sequence[tuple[str, str]]) -> dict[str, Link]:
+    free, parameters = {*spec.free} - {*spec.priors}, spec.parameters
+    blind = [each for each in structure.passes if spec.fixed.get(spec.leader[each[1]]) == 0]
+    runs = _runs(blind, pairs, spec, free)
+    # A run is one reach, like its last. If it takes in a reach that is like no other, so is it: its product is uniform.
+    paired = {name for pair in pairs for name in pair}
+    apart = [run for run in runs.values() if any(name in paired or not parameters[name].kin for name in run)]
+    links = {name: Link(0.0, {}, run=run) for run in apart for name in run}
+    free -= {*paired, *links, *(name for name, run in runs.items() if name != run[-1])}
     places = [simplex.members for simplex in spec.simplexes]
-    places += [(name,) for name, parameter in spec.parameters.items() if parameter.kind == "ratio"]
-    kin = {
-        place: each for place in places if (each := next(filter(None, (spec.parameters[n].kin for n in place)), None))
-    }
-    runs = _runs(structure, spec, free)
-    ends = [place for place in kin if place[0] not in runs or runs[place[0]][-1] == place[0]]
-    reaches = [place for place in ends if kin[place].kind == "reach" and {*map(spec.leader.get, place)} & free]
-    # Sets that one fish passes in turn, such as smolts' and adults' reaches, are journeys of their own.
-    length = cache(lambda name: most_on_one_route(structure.graph, [p for p in reaches if kin[p].name == name]))
-    links: dict[str, Link] = {}
-    for place in ends:
-        exits = list(dict.fromkeys(spec.leader[name] for name in place if spec.leader[name] in free))
-        link = _link(kin[place], length(kin[place].name))._replace(exits=exits, run=runs.get(place[0], ()))
-        links = dict.fromkeys(link.run or exits, link) | links  # the first place of equated parameters holds
+    places += [(name,) for name, parameter in parameters.items() if parameter.kind == "ratio"]
+    exits = {place: list(dict.fromkeys(spec.leader[n] for n in place if spec.leader[n] in free)) for place in places}
+    kin = {place: next(filter(None, (parameters[name].kin for name in place)), None) for place in places}
+    # Each set is a journey of its own, such as the smolts' or the adults'. It ends at the last site that can detect.
+    beyond = {above for above, _, below in blind if not below}
+    journeys: dict[str, list[tuple[str, ...]]] = {}
+    for place, each in kin.items():
+        if each and each.kind == "reach" and exits[place] and place[0] not in beyond:
+            journeys.setdefault(each.name, []).append(place)
+    lengths = {name: most_on_one_route(structure.graph, reaches) for name, reaches in journeys.items()}
+    for place, each in kin.items():
+        if each and exits[place]:
+            link = _link(each, lengths.get(each.name, 1))._replace(exits=exits[place], run=runs.get(place[0], ()))
+            for name in link.run or link.exits:
+                links.setdefault(name, link)  # the first place of equated parameters holds
     return links
 
 
@@ -124,27 +134,35 @@ def _link(kin: Kin, n_reaches: int) -> Link:
         if depth <= len(kin.within):
             terms[f"{kin.name} alike at {','.join(kin.within[:depth])}" if depth else f"{kin.name} alike"] = sd
     if kin.kind != "reach":
-        return Link(spread.centre, terms)
+        return Link(spread.centre + kin.offset, terms)
     # Dividing a river into more reaches must not add to its mortality. A sum of n lognormal odds is nearly lognormal,
     # with the same mean and variance (Fenton and Wilkinson), and the centre keeps its median that of one reach.
     n, variance = max(n_reaches, 1), spread.first_division**2
     return Link(spread.centre + math.log(n) + (variance - math.log1p(math.expm1(variance) / n)) / 2, terms)
 
 
-def _runs(structure: Structure, spec: Specification, free: Collection[str]) -> dict[str, list[str]]:
-    """For each reach that borders a site which cannot detect, all the reaches from one working site to the next."""
+def _runs(
+    blind: Sequence[tuple[str, str, str]], pairs: Sequence[tuple[str, str]], spec: Specification, free: Collection[str]
+) -> dict[str, list[str]]:
+    """For each reach beside a site that cannot detect, all that is known only as one product with it."""
     uses, runs = Counter(spec.leader.values()), dict[str, list[str]]()
-    for above, detection, below in structure.passes:
-        are_own = all(name in free and uses[name] == 1 and spec.parameters[name].kin for name in (above, below))
-        if are_own and spec.fixed.get(spec.leader[detection]) == 0:
-            run = [*runs.get(above, [above]), below]
+    steps = {(above, below) for above, _, below in blind}
+    ways_on, ways_in = (Counter(step[end] for step in steps) for end in (0, 1))
+    for above, _, below in blind:
+        if all(name in free and uses[name] == 1 for name in (above, below)) and ways_on[above] == ways_in[below] == 1:
+            run = list(dict.fromkeys([*runs.get(above, [above]), *runs.get(below, [below])]))
             runs |= dict.fromkeys(run, run)
+    for survival, detection in (pair for pair in pairs if pair[0] in runs):
+        runs |= dict.fromkeys(run := [*runs[survival], detection], run)
     return runs
 
 
 def link_odds(name: str, link: Link, share_sd: float, latent: Callable[[str], t.Scalar]) -> t.Scalar:
     """A ratio, or a probability's odds against loss, given the standard normal variable of each name."""
-    odds = t.exp(link.centre + t.total([sd * latent(term) for term, sd in link.terms.items()]))
+    if link.terms:
+        odds = t.exp(link.centre + t.total([sd * latent(term) for term, sd in link.terms.items()]))
+    else:
+        odds = t.normal_cdf(z := latent(f"{link.run[0]} onwards")) / t.normal_cdf(-z)
     if len(parts := link.run or link.exits) == 1:
         return odds
     # Half the spread for a run, or else one reach's mortality could round to nothing.
@@ -154,6 +172,8 @@ def link_odds(name: str, link: Link, share_sd: float, latent: Callable[[str], t.
 
 
 def describe_link(link: Link, is_ratio: bool, is_closed: bool) -> str:
+    if not link.terms:
+        return f"Beta(alpha=1, beta=1) on {' * '.join(link.run)}"
     if is_closed:
         return f"hierarchical: {', '.join(link.exits)} are alike, and sum to 1"
     reach = 1.96 * math.hypot(*link.terms.values())

@@ -62,6 +62,10 @@ class Formulation:
 
     @cached_property
     def products(self) -> list[tuple[str, str]]:
+        return [pair for pair in self._confounded if pair[0] not in self.default_priors.links]
+
+    @cached_property
+    def _confounded(self) -> list[tuple[str, str]]:
         return [pair for pair in self.structure.products if self._is_confounded(pair)]
 
     @cached_property
@@ -69,7 +73,7 @@ class Formulation:
         require_choice("value of default_priors", name := self.options["default_priors"], DEFAULT_PRIORS)
         if self.stored_priors and self.stored_priors.name == name:
             return self.stored_priors
-        return default_priors(name, self.structure, self.specification, {n for pair in self.products for n in pair})
+        return default_priors(name, self.structure, self.specification, self._confounded)
 
     def changed(self, *, strata: Strata | None = None, **options: Any) -> Self:
         return replace(self, strata=strata or self.strata, options={**self.options, **options})

@@ -220,8 +220,8 @@ class Layout:
         return _divide(request.room, self._link_odds(name, suffix), t.total([*others, loss]))
 
     def _link_odds(self, name: str, suffix: str) -> t.Scalar:
-        shared, sd = next(iter(self._links[name].terms.items()))
-        self.shared_terms[shared + suffix] = sd
+        for shared, sd in list(self._links[name].terms.items())[:1]:
+            self.shared_terms[shared + suffix] = sd
 
         def latent(term: str) -> t.Scalar:
             self.link_terms.add(term + suffix)

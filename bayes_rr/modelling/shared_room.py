@@ -9,6 +9,7 @@ from bayes_rr.engine import tape as t
 from bayes_rr.modelling.priors import REAL, UNIT, Prior
 
 TOLERATED = 0.02  # the share of independent draws that may overflow
+_ALIKE = 1.2  # a Dirichlet has one strength for all its margins
 _DRAWS = 4000
 
 
@@ -21,14 +22,14 @@ class Joint(NamedTuple):
 
 
 def joint_prior(priors: Mapping[str, Prior], room: float, takes_all: bool) -> Joint | None:
-    """None if the priors fit side by side. Otherwise the Dirichlet that has them as its margins, or one like it.
+    """The Dirichlet that has these priors as its margins, or one like it. None if they are too unequal in strength.
 
     With `takes_all` the exits must fill the room. The result does not depend on their order.
     """
-    if not takes_all and overflow(priors.values(), room) < TOLERATED:
-        return None
     means, sds = np.array([prior.moments(UNIT) for prior in priors.values()]).T
     sizes = means * (1 - means) / sds**2 - 1
+    if sizes.max() > _ALIKE * sizes.min():
+        return None
     weights, rest = means * sizes, float(sizes.mean() * room - means @ sizes)
     are_betas = all(prior.distribution == "Beta" and prior.between == REAL for prior in priors.values())
     fits = abs(rest) < 1e-3 * sizes.mean() if takes_all else rest > 1e-3 * sizes.mean()

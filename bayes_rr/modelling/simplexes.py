@@ -8,6 +8,7 @@ from bayes_rr.engine import tape as t
 from bayes_rr.errors import InputError
 from bayes_rr.modelling.coordinates import Share
 from bayes_rr.modelling.default_priors import DefaultPriors
+from bayes_rr.modelling.priors import UNIT
 from bayes_rr.modelling.shared_room import TOLERATED, Joint, joint_prior, overflow
 from bayes_rr.modelling.specification import Specification
 
@@ -48,21 +49,26 @@ class Simplexes:
             self._join_priors()
 
     def _join_priors(self) -> None:
+        """Stated priors that do not fit side by side become a Dirichlet, or else take their room, the firmest first."""
         spec, rooms = self._spec, self._rooms_after(self._spec.fixed)
         for home, mates in self.housemates.items():
             stated = {name: spec.priors[name] for name in mates if name in spec.priors}
             if not stated or len(spec.simplexes[home].members) == 1 or rooms[home] == 0:
                 continue
             takes_all = self.is_closed(mates[0]) and len(stated) == len(mates)
-            if len(stated) > 1 and all(self._uses[name].total() == 1 for name in stated):
-                if joint := joint_prior(stated, rooms[home], takes_all):
-                    self.joints |= dict.fromkeys(stated, joint)
-                    self.cut += [] if joint.is_exact else stated
-            elif (
-                takes_all
-                or overflow(stated.values(), rooms[home] / max(self._uses[n][home] for n in stated)) > TOLERATED
-            ):
-                self.cut += stated
+            copies = max(self._uses[name][home] for name in stated)
+            if not takes_all and overflow(stated.values(), rooms[home] / copies) < TOLERATED:
+                continue
+            are_own = len(stated) > 1 and all(self._uses[name].total() == 1 for name in stated)
+            joint = joint_prior(stated, rooms[home], takes_all) if are_own else None
+            self.cut += [] if joint and joint.is_exact else stated
+            if joint:
+                self.joints |= dict.fromkeys(stated, joint)
+            elif are_own:
+                in_turn = sorted(stated, key=lambda name: (round(spec.priors[name].moments(UNIT)[1], 9), name))
+                for names in (mates, self._order):
+                    turn = iter(in_turn)
+                    names[:] = [next(turn) if name in stated else name for name in names]
 
     def is_closed(self, name: str) -> bool:
         return self._spec.simplexes[self.home[name]].loss_weight == 0

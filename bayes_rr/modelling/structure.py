@@ -39,12 +39,14 @@ class Meaning(NamedTuple):
 class Kin(NamedTuple):
     """The set of parameters that one resembles under hierarchical priors, and its place there.
 
-    `within` runs from the widest division of the set to the narrowest, such as a site and then an age.
+    `within` runs from the widest division of the set to the narrowest, such as a site and then an age. `offset` is how
+    far from the rest of the set it is expected to lie, in log-odds.
     """
 
     kind: Literal["reach", "detection", "return", "effect"]
     name: str
     within: tuple[str, ...] = ()
+    offset: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -126,7 +128,7 @@ class Structure:
         Pairs of lone probabilities that the data know only by their product. Unless the options set them apart, the
         posterior models the product, since a ridge between the two is hard to sample and says nothing.
     passes
-        For each site with one way in and one way out: survival to it, detection there, and survival from it.
+        For each site with one way in and one way out: survival to it, detection there, and any survival from it.
     needs
         For a quantity that describes an event, the event's rate. It is undefined in a group where that is held at 0.
     derive
@@ -157,7 +159,7 @@ class Structure:
 
 def passes_along(sites: Sequence[str]) -> list[tuple[str, str, str]]:
     """The `passes` of a chain of sites whose parameters are S and p."""
-    return [(f"S[{site}]", f"p[{site}]", f"S[{below}]") for site, below in pairwise(sites)]
+    return [(f"S[{site}]", f"p[{site}]", below and f"S[{below}]") for site, below in pairwise([*sites, ""])]
 
 
 def most_on_one_route(graph: Graph, places: Sequence[Sequence[str]]) -> int:

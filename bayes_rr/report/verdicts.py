@@ -2,7 +2,8 @@
 
 import math
 
-from bayes_rr.checks.result import WARN_BELOW, Checks
+from bayes_rr.checks.counts import worst_row
+from bayes_rr.checks.result import WARN_BELOW, Check, Checks
 from bayes_rr.results.estimates import Estimates
 
 _FOUND = {
@@ -25,7 +26,7 @@ def misgivings(fit: Estimates, checks: Checks) -> list[str]:
     """A sentence or two for each kind of doubt. A run's own troubles are among the fit's warnings already."""
     said = []
     for verdict, opening in (("fail", "The model fails {}"), ("warn", "The model is in doubt on {}")):
-        if found := [check for check in checks.values() if check.verdict == verdict and check.name in _FOUND]:
+        if found := [check for check in checks.values() if check.verdict == verdict and _points_to_fault(check)]:
             parts = (f"{_FOUND[check.name].format(statistic=check.statistic)} ({check.name})" for check in found)
             count = f"{len(found)} checks" if len(found) > 1 else "a check"
             said.append(f"{opening.format(count)}: {'; '.join(parts)}.")
@@ -42,11 +43,18 @@ def misgivings(fit: Estimates, checks: Checks) -> list[str]:
     return said + ([priors.detail] if priors and priors.verdict == "warn" else [])
 
 
+def _points_to_fault(check: Check) -> bool:
+    """Where no one count stands out, a predictive check's warning may be the priors' doing alone."""
+    return check.name in _FOUND and ("residual" not in check.table or worst_row(check.table)[1] < WARN_BELOW)
+
+
 def beside_results(fit: Estimates, checks: Checks) -> list[str]:
     """For a printed fit."""
     if said := misgivings(fit, checks):
         return [*(f"Doubt: {text}" for text in said), "fit.check(), or bayes-rr check, gives the causes and remedies."]
     tested = [check for check in checks.values() if check.name in _FOUND and check.verdict != "skipped"]
+    if any(check.verdict != "pass" for check in tested):
+        return ["No check points to a fault in the model, though one warns. fit.check(), or bayes-rr check, says why."]
     if tested:
         return [f"The model passes the {len(tested)} checks of fit that these data allow."]
     return [f"The model's fit to the data was not checked. {checks['m_array'].detail}"]

@@ -142,7 +142,8 @@ class PosteriorEstimates(Estimates):
             table = describe_draws(np.array([first - second, first / second]), level)
         for name, (_, row) in zip(("difference", "ratio"), table.iterrows(), strict=True):
             found |= {name: row["estimate"], f"{name}_lower": row["lower"], f"{name}_upper": row["upper"]}
-        return {**found, "probability": float(np.where(np.isnan(first - second), np.nan, first > second).mean())}
+        found["probability"] = float(np.where(np.isnan(first - second), np.nan, first > second).mean())
+        return {**found, "ratio_median": table["median"].iloc[1]}
 
 
 def describe_draws(draws: np.ndarray, level: float) -> pd.DataFrame:

@@ -191,3 +191,53 @@ def test_maximum_likelihood_takes_no_notice_of_the_default_priors():
 def test_an_unknown_choice_is_refused():
     with pytest.raises(rr.InputError, match="Did you mean 'hierarchical'"):
         chain(2, default_priors="hierarchial")
+
+
+@pytest.mark.parametrize("adult_parameters", ["shared", "transport"])
+def test_adult_dams_that_cannot_detect_leave_adult_survival_alone(adult_parameters):
+    options = {"ages": 2, "transport_sites": ["LGR"], "adult_parameters": adult_parameters}
+    plain = prior_draws(rr.LifeCycle(None, ["LGR"], ["BON", "MCN", "LGR"], **options))
+    blind = {f"p_adult[{site},*]": 0 for site in ("TDA", "JDA", "LMO")}
+    padded = prior_draws(rr.LifeCycle(None, ["LGR"], ["BON", "TDA", "JDA", "MCN", "LMO", "LGR"], fix=blind, **options))
+    age = "2" if adult_parameters == "shared" else "2,T"
+    lower = np.prod([padded[f"S_adult[{site},{age}]"] for site in ("TDA", "JDA", "MCN")], axis=0)
+    assert stats.ks_2samp(lower, plain[f"S_adult[MCN,{age}]"]).statistic < 0.02
+    assert (
+        stats.ks_2samp(padded[f"S_adult[LMO,{age}]"] * padded[f"lambda[{age}]"], plain[f"lambda[{age}]"]).statistic
+        < 0.02
+    )
+
+
+def test_a_blind_site_at_either_end_leaves_the_end_uniform():
+    draws = prior_draws(chain(4, fix={"p[A3]": 0}))
+    assert distance(draws["S[A3]"] * draws["S[A4]"] * draws["p[A4]"], stats.uniform) < 0.012
+    assert stats.ks_2samp(draws["S[A1]"], prior_draws(chain(3))["S[A1]"]).statistic < 0.02
+    draws = prior_draws(rr.LifeCycle(None, list("ABCD"), ["X"], ages=1, fix={"p[A]": 0, "p[D]": 0}))
+    assert distance(draws["S[A]"] * draws["S[B]"], stats.uniform) < 0.012
+    assert (
+        stats.ks_2samp(draws["S[C]"], prior_draws(rr.LifeCycle(None, list("BC"), ["X"], ages=1))["S[C]"]).statistic
+        < 0.02
+    )
+
+
+@pytest.mark.parametrize("edges", [FORK, FORK[::-1]])
+def test_fork_priors_of_unequal_strength_keep_their_means(edges):
+    data = pd.DataFrame({"history": ["R A G", "R B G", "R A", "R"], "count": [55, 20, 5, 20]})
+    priors = {"phi[R,A]": beta(6, 4), "phi[R,B]": {"distribution": "Normal", "mu": 0.2, "sigma": 0.02}}
+    fit = rr.Network(data, edges, fix={"p": 1}, priors=priors).sample(seed=1)
+    assert fit.summary(list(priors))["estimate"].tolist() == pytest.approx([0.6, 0.2], abs=0.01)
+
+
+@pytest.mark.parametrize("sites", [["LGR"], ["LGR", "LGO", "LMO"], ["LGR", "LGO", "LMO", "MCN", "JDA", "BON"]])
+def test_the_prior_of_css_favours_neither_barge_nor_river(sites):
+    assert 0.8 < rr.CSS(None, sites, ["LGR"]).prior_predictive("TC", draws=20_000, seed=1)["median"].item() < 1.3
+
+
+def test_barging_in_a_year_that_had_none_is_not_called_fixed():
+    counts = {2001: {"3A": 20, "30": 80, "1A": 10, "10": 90}, 2002: {"1A": 100, "10": 900}}
+    data = pd.DataFrame([(*row, y) for y in counts for row in counts[y].items()], columns=["history", "count", "year"])
+    model = rr.LifeCycle(data, ["LGR"], ["BON"], released_at_first_site=True, by="year", pooling="none")
+    fit = model.sample(seed=1)
+    assert fit.what_if("R_sys", fix={"t": 0.5})["note"].iloc[-1].startswith("mostly prior")
+    pair = [("SAR_NT", 2001), ("SAR_NT", 2002)]
+    assert fit.contrast(*pair)["ratio_median"] * fit.contrast(*pair[::-1])["ratio_median"] == pytest.approx(1)

@@ -4,6 +4,7 @@ import json
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayes_rr as rr
@@ -43,3 +44,8 @@ def test_results_outlive_a_check_that_breaks(monkeypatch, tmp_path):
     fit.write(tmp_path)
     assert "The checks could not be run" in repr(fit) and "S_sys" in repr(fit)
     assert json.loads((tmp_path / "run.json").read_text(encoding="utf-8"))["checks"] == {}
+
+
+def test_fish_that_are_all_seen_everywhere_bring_no_doubt_of_the_model():
+    fit = rr.CJS(pd.DataFrame({"history": ["11111"], "count": [1000]})).sample(seed=1)
+    assert "Doubt: The model" not in repr(fit)

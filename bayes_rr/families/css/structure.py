@@ -1,5 +1,6 @@
 """The graph, parameters and measures of the Comparative Survival Study (Ryding 2006)."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -94,14 +95,11 @@ def _parameters(design: Design) -> Iterator[Parameter]:
     # A uniform prior is worth one adult. The dams share theirs, so that T0 gets no more of them than C0 does.
     for site in design.transport:
         yield Parameter("tau", (site,), design={"site": site}, event=transported_at(site))
-        yield Parameter(
-            "barge_return",
-            (site,),
-            design={"site": site},
-            weight=1 / len(design.transport),
-            kin=Kin("return", "return", ("barge", site)),
-            moves_with=("return",),
-        )
+        # In-river fish have yet to survive the river below, so this offset centres the prior of T/C on 1.
+        below = design.juvenile[::-1].index(site) / max(len(design.juvenile) - 1, 1)
+        kin = Kin("return", "return", ("barge", site), below * math.log(0.3))
+        weight = 1 / len(design.transport)
+        yield Parameter("barge_return", (site,), design={"site": site}, weight=weight, kin=kin, moves_with=("return",))
 
 
 def _graph(design: Design) -> Graph:

@@ -1,6 +1,7 @@
 """The life-cycle model's parameters, and the returns of barged fish that follow from them."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from bayes_rr.engine import tape as t
@@ -101,6 +102,13 @@ def _adult_kin(family: str, within: tuple[str, ...]) -> Kin | None:
     if family == "c_adult":
         return None
     return Kin("reach" if family == "S_adult" else "detection", family, within)
+
+
+def adult_passes(design: Design) -> Iterator[tuple[str, str, str]]:
+    for position in range(1, len(design.adult) - 1):
+        for group, age in ((group, age) for group in design.groups for age in design.ages):
+            named = partial(design.adult_quantity, age=age, group=group)
+            yield named("S", position).name, named("p", position).name, named("S", position + 1).name
 
 
 def needs_transport(design: Design, quantity: Quantity) -> str | None:
