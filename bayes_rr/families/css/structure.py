@@ -92,12 +92,12 @@ def _parameters(design: Design) -> Iterator[Parameter]:
     for group in (UNDETECTED, BYPASSED):
         kin = Kin("return", "return", ("river", group))
         yield Parameter("river_return", (group,), design={"passage": group}, kin=kin, moves_with=("return",))
+    # In-river fish have yet to survive the reaches below the loading, so an offset centres the prior of T/C on 1.
+    offset = math.log(0.3) if design.collectors[0] != design.juvenile[-1] else 0.0
     # A uniform prior is worth one adult. The dams share theirs, so that T0 gets no more of them than C0 does.
     for site in design.transport:
         yield Parameter("tau", (site,), design={"site": site}, event=transported_at(site))
-        # In-river fish have yet to survive the river below, so this offset centres the prior of T/C on 1.
-        below = design.juvenile[::-1].index(site) / max(len(design.juvenile) - 1, 1)
-        kin = Kin("return", "return", ("barge", site), below * math.log(0.3))
+        kin = Kin("return", "return", ("barge", site), offset)
         weight = 1 / len(design.transport)
         yield Parameter("barge_return", (site,), design={"site": site}, weight=weight, kin=kin, moves_with=("return",))
 
