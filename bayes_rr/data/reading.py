@@ -27,6 +27,7 @@ from bayes_rr.data.roles import Role
 from bayes_rr.data.tables.frames import as_pandas
 from bayes_rr.data.tables.sheets import Source, as_sources, open_sheet
 from bayes_rr.data.tables.table import find_header
+from bayes_rr.data.total_groups import without_total_groups
 from bayes_rr.errors import BayesRRWarning, Caution, InputError, name_map, require_choice, require_flag, require_order
 
 # Options that hold a path when they are text. Each may instead be a mapping, list or DataFrame, to be left as it is.
@@ -110,7 +111,11 @@ def _read(source: Source | Sequence[Source], format: str | None, options: dict[s
     if format in DETECTION_COLUMNS:
         return _from_detections(sources, format, options)
     check_options(options, option_names(READERS[format]), _OPTIONS, f"the format '{format}'")
-    return _combine([READERS[format](each, **options) for each in sources])
+    data = _combine([READERS[format](each, **options) for each in sources])
+    if isinstance(data, MArray):
+        return data
+    takes_columns = "columns" in option_names(READERS[format])
+    return without_total_groups(data, name_map("columns", options.get("columns")) if takes_columns else None)
 
 
 def _detect(sources: list[Source], options: dict[str, Any]) -> str:

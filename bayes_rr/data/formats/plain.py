@@ -22,6 +22,7 @@ M_ARRAY_COLUMNS = ("site", "group", "age", "released", "censored")
 
 _FIELD_GAPS = r"[\s,;|]+"
 _NUMBER_FORMATS = (r"\d+[.,]0", r"\d+[.,]00", r"\d{1,3}(?:[.,]\d{3})*")
+_NO_HISTORY = "[-\u2013\u2014]*|#?[Nn]/[Aa]"
 _WORD = re.compile(r"^#|(?=[A-Za-z]{0,2}[F-Zf-z])[A-Za-z]{3}")
 
 
@@ -73,7 +74,7 @@ def read_plain_table(source: Source, *, columns: Mapping[str, str] | None = None
     table.require("history")
     table = with_count(table, columns)
     histories = _tidy(table.frame["history"])
-    faults = table.faults(histories == "", "history", "is empty")
+    faults = table.faults(histories.str.fullmatch(_NO_HISTORY), "history", "is empty")
     counts = table.counts("count", faults) if "count" in table.frame else 1
     table.refuse(faults)
     notes = [*table.notes, *check_spreadsheet_damage(histories, table.where)]
@@ -106,11 +107,20 @@ def check_spreadsheet_damage(histories: pd.Series, where: Callable[[int], str]) 
         )
     lengths = histories.str.len()
     scientific = histories.str.fullmatch(r"\d(?:[.,]\d+)?[Ee]\+\d+")
-    shortened = histories.str.fullmatch(r"0|[1-9]\d*") & (lengths < lengths[~scientific].max())
+    # A word or an annotated history says nothing of how long the others should be. The model will name it.
+    coded = histories.str.fullmatch(r"[\dA-Za-z.]+") & ~histories.str.contains("[A-Za-z][f-z]|[f-z][a-z]")
+    longest = coded & (lengths == lengths[coded & ~scientific].max())
+    shortened = histories.str.fullmatch(r"0|[1-9]\d*") & (lengths < lengths[longest].max())
     if histories.str.fullmatch(r"0\d+").any():
         shortened[:] = False  # leading zeros survived, so a short history has some other cause
     if shortened.sum() == 1 and not (histories == "0").any() and histories.str.contains("[A-Za-z]").any():
         shortened[:] = False  # likely a slip, which the model will report along with all other impossible histories
+    if longest.sum() == 1 < shortened.sum() and lengths[coded & ~longest].nunique() == 1 and not scientific.any():
+        odd = int(longest.to_numpy().argmax())
+        raise InputError(
+            f"{where(odd)}: '{histories.iloc[odd]}' is longer than all the other histories. Correct it; or, if a "
+            "spreadsheet has dropped the others' leading zeros, go back to the original and keep the column as text."
+        )
     if (damaged := np.flatnonzero(scientific | shortened)).size:
         raise InputError(
             "Some histories are shorter than the rest, or look like numbers. Unless codes were left out, a spreadsheet "

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from bayes_rr.data.tables.sheets import Row, Sheet, split_lines
+from bayes_rr.data.tables.summary_rows import is_units_row, summary_rows
 from bayes_rr.data.tables.text import TextFile
 from bayes_rr.errors import InputError
 from bayes_rr.memory import require_memory
@@ -20,7 +21,7 @@ from bayes_rr.memory import require_memory
 _CHUNK = 20_000
 _NOTE_ROWS = 60
 _NOTE_START = re.compile(
-    r"#|//|```|(grand )?totals?:?$|(notes?|comments?)\s*(:|$)|sources?\s*:|(generated|exported|downloaded|end of) ",
+    r"#|//|```|(notes?|comments?)\s*(:|$)|sources?\s*:|(generated|exported|downloaded|end of) ",
     re.I,
 )
 _PROSE = re.compile(r"[a-z]{2}.*\s|\s.*[a-z]{2}|[a-z]:$")
@@ -36,7 +37,7 @@ def passed_over(name: str, rows: list[Row], place: str) -> list[str]:
 
 @dataclass
 class Body:
-    """Reads `columns` (place to name), leaving out blank rows, repeats of the header and notes below the data."""
+    """Reads `columns` (place to name), leaving out blank rows, repeats of the header, units, summaries and notes."""
 
     sheet: Sheet
     header: Row
@@ -49,6 +50,7 @@ class Body:
 
     def read(self, skip: int) -> tuple[pd.DataFrame, np.ndarray]:
         """The cells below the first `skip` rows, and their row numbers."""
+        skip += self._units_rows(skip)
         self.next_row = skip + 1
         pieces: dict[str, list[pa.Array]] = {name: [] for name in self.columns.values()}
         numbers, headers, held = [], 0, 0
@@ -68,6 +70,13 @@ class Body:
         self._report(sum(map(len, numbers)), headers)
         rows = np.concatenate(numbers)
         return pd.DataFrame({name: _column(pieces.pop(name)) for name in list(pieces)}, range(len(rows))), rows
+
+    def _units_rows(self, skip: int) -> int:
+        first, *below = self.sheet.top[skip:] or [[]]
+        if not is_units_row(first, [row for row in below if any(row)]):
+            return 0
+        self.notes += passed_over(self.sheet.name, [first], "under the header")
+        return 1
 
     def _report(self, rows: int, headers: int) -> None:
         if self.faults:
@@ -118,7 +127,22 @@ class Body:
         while len(ahead := list(islice(rows, _CHUNK))) == _CHUNK:
             yield self._columns_of(held)
             held = ahead
-        yield self._columns_of(held + ahead if self.sheet.is_frame else self._without_footer(held + ahead))
+        last = self._without_footer(held + ahead)
+        if self._blank_summaries(last):
+            last = self._without_footer(last)
+        yield self._columns_of(self._without_cut_row(last))
+
+    def _blank_summaries(self, rows: list[Row]) -> bool:
+        """Empty the rows that sum up the others, which keeps the rows' numbers, and say whether there were any."""
+        trimmed = {place: [cell.strip() for cell in row] for place, row in enumerate(rows)}
+        places = [place for place, row in trimmed.items() if any(row) and row != self.header]
+        margin = next((place for place, name in enumerate(self.header) if name), 0)
+        margin *= not any(any(trimmed[place][:margin]) for place in places)
+        found = [places[each] for each in summary_rows([trimmed[place][margin:] for place in places])]
+        self.notes += passed_over(self.sheet.name, [trimmed[place] for place in found], "that sum up the data")
+        for place in found:
+            rows[place] = []
+        return bool(found)
 
     def _columns_of(self, rows: list[Row]) -> list[pa.Array]:
         width = len(self.header)
@@ -151,12 +175,14 @@ class Body:
             )
 
     def _without_footer(self, rows: list[Row]) -> list[Row]:
+        if self.sheet.is_frame:
+            return rows
         tail = max(0, len(rows) - _NOTE_ROWS)
         trimmed = [[cell.strip() for cell in row] for row in rows[tail:]]
         sample = [[cell.strip() for cell in row] for row in rows[:_NOTE_ROWS] if "".join(row).strip()]
         end = _start_of_notes(trimmed, sample[: (len(sample) + 1) // 2])
         self.notes += passed_over(self.sheet.name, [row for row in trimmed[end:] if any(row)], "below the data")
-        return self._without_cut_row(rows[: tail + end])
+        return rows[: tail + end]
 
     def _without_cut_row(self, rows: list[Row]) -> list[Row]:
         width = len(self.header)
