@@ -72,7 +72,7 @@ def _from_draws(fit: PosteriorEstimates, outcomes: Outcomes, columns: np.ndarray
 
 
 def _by_delta_method(fit: MaximumEstimates, outcomes: Outcomes, columns: np.ndarray, level: float) -> pd.DataFrame:
-    maximum, wald = fit.maximum, fit.wald.iloc[columns]
+    maximum, wald = fit.maximum, fit.judged.iloc[columns]
     errors = np.vstack([maximum.root * fit.overdispersion**0.5, maximum.assumed_root])
     with np.errstate(all="ignore"):
         estimate, sd = outcomes(maximum.x[None])[0], np.sqrt((maximum.changes(outcomes, errors) ** 2).sum(axis=0))
@@ -81,7 +81,7 @@ def _by_delta_method(fit: MaximumEstimates, outcomes: Outcomes, columns: np.ndar
     is_unknown = drift > 1e-5 * np.abs(estimate) + 1e-9
     flags = np.select([~np.isfinite(estimate[1]), is_unknown[1]], [Flag.UNDEFINED, Flag.NOT_IDENTIFIED], fitted)
     estimate[is_unknown | ~np.isfinite(estimate) | wald["estimate"].isna().to_numpy()] = np.nan
-    sd[:, wald["sd"].isna().to_numpy()] = np.nan
+    sd[:, (wald["sd"].isna() | (wald["flag"] == Flag.NEAR_BOUNDARY)).to_numpy()] = np.nan
     own = fit.quantities.index["scale"].iloc[columns].to_numpy()
     parts = []
     for values, spread, scale in zip(estimate, sd, (own, own, "real", "ratio"), strict=True):

@@ -17,7 +17,8 @@ class MLEFit[M: HoldsStudy](Result[M]):
     """Maximum-likelihood estimates, as `model.mle` returns them.
 
     In its summary `sd` is the delta-method standard error. Intervals are Wald intervals on the logit scale for
-    probabilities (the plain scale if unbounded) and the log scale for ratios; on a boundary they are profile intervals.
+    probabilities (the plain scale if unbounded) and the log scale for ratios. On a boundary, and where an estimate on
+    one makes the standard error much too small, they are profile intervals.
 
     Attributes
     ----------

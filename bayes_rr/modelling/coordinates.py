@@ -8,9 +8,8 @@ from bayes_rr.engine import tape as t
 from bayes_rr.errors import InputError
 from bayes_rr.modelling.priors import POSITIVE, REAL, UNIT, Prior, Range, vague_start
 
-# Where no control fish returned, the likelihood rises for ever with T/I. The search stops here.
+# Where no control fish returned, the likelihood rises for ever with T/I. The search stops here, for coefficients too.
 LARGEST_RATIO = 1e4
-_LARGEST_COEFFICIENT = 30.0
 
 
 @dataclass(frozen=True)
@@ -138,7 +137,7 @@ class FreeValues(Coordinates):
         return self._input(name, Limits(0.0, 1.0, LARGEST_RATIO))
 
     def coefficient(self, name: str, prior: Prior, unit: float) -> t.Scalar:
-        return unit * self._input(name, Limits(-_LARGEST_COEFFICIENT, 0.0, _LARGEST_COEFFICIENT))
+        return unit * self._input(name, Limits(-LARGEST_RATIO, 0.0, LARGEST_RATIO))
 
     def assumed(self, name: str, prior: Prior) -> t.Scalar:
         mean, self.assumed_sd[name] = prior.moments(UNIT)

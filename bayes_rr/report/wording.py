@@ -41,6 +41,7 @@ _FLAGS = {
     Flag.MOSTLY_PRIOR: _Words("mostly prior", "the data say little about it"),
     Flag.ON_BOUNDARY: _Words("on the boundary", "profile interval, no SE"),
     Flag.NO_FINITE_ESTIMATE: _Words("no finite estimate", "the likelihood keeps rising with it"),
+    Flag.NEAR_BOUNDARY: _Words("its SE is too small, as it depends on an estimate on the boundary", "profile interval"),
     Flag.NEARLY_IDENTIFIED: _Words("unidentified parameters move it, but by less than half its SE"),
     Flag.ABOVE_ONE: _Words("above 1, as the fit is unbounded"),
     Flag.FORECAST: _Words("forecast"),

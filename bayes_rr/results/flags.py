@@ -20,6 +20,7 @@ class Flag(IntFlag):
     MOSTLY_PRIOR = auto()
     ON_BOUNDARY = auto()
     NO_FINITE_ESTIMATE = auto()
+    NEAR_BOUNDARY = auto()
     NEARLY_IDENTIFIED = auto()
     ABOVE_ONE = auto()
     FORECAST = auto()

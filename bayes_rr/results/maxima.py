@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rr.inference.likelihood.fitting import Maximum, find_maximum
+from bayes_rr.inference.likelihood.leeway import Leeway, find_leeway
 from bayes_rr.inference.likelihood.maximum import MaximumLikelihood
 from bayes_rr.inference.likelihood.profiles import profile_interval
 from bayes_rr.modelling.quantities import ACROSS_GROUPS
@@ -18,6 +19,8 @@ from bayes_rr.results.estimates import NUMBERS, Estimates
 from bayes_rr.results.flags import Doubt, Flag, has
 
 _SMALL_PART = 0.5
+_MOST_LEEWAY = 2.0  # in SEs. With more, the profile reaches over a quarter farther than the Wald interval.
+_PLAIN = (0, Flag.ABOVE_ONE, Flag.NEARLY_IDENTIFIED)
 _NO_ESTIMATE = Flag.NOT_IDENTIFIED | Flag.NO_FINITE_ESTIMATE
 
 
@@ -56,16 +59,24 @@ class MaximumEstimates(Estimates):
         )
 
     @cached_property
+    def leeway(self) -> Leeway:
+        return find_leeway(self.maximum, self.overdispersion)
+
+    @cached_property
     def wald(self) -> pd.DataFrame:
         """The estimate, standard error and flag of every quantity."""
         maximum, index = self.maximum, self.quantities.index
         with np.errstate(all="ignore"):
             estimate, sd = maximum.evaluate(maximum.x[None])[0], np.sqrt((self.errors**2).sum(axis=0))
             flat = np.linalg.qr(maximum.flat.T)[0].T
-            slope = np.abs(flat.T @ maximum.changes(maximum.evaluate, flat)).sum(axis=0)
-        on_ridge = ~np.isfinite(estimate + sd + slope) | (slope > 1e-5 * np.abs(estimate) + 1e-9)
+            slopes = np.abs(flat.T @ maximum.changes(maximum.evaluate, flat))
+        slope, rounding = (
+            slopes.sum(axis=0),
+            1e-5 * (np.abs(estimate) + np.where(index["scale"] == "real", sd, 0)) + 1e-9,
+        )
+        on_ridge = ~np.isfinite(estimate + sd + slope) | (slope > rounding)
         # Where a ridge is at most 1 long, the slope along it is about all that a measure can change.
-        is_short = (np.abs(flat[:, maximum.upper > 1]) < 1e-6).all()
+        is_short = slopes[maximum.upper > 1].sum(axis=0) < rounding
         barely_moves = is_short & (index["role"] == "measure") & (slope < _SMALL_PART * sd)
         defined = np.isfinite(maximum.evaluate(maximum.arbitrary_points)).all(axis=0)
         is_probability = (index["scale"] == "probability").to_numpy()
@@ -77,7 +88,7 @@ class MaximumEstimates(Estimates):
             Flag.FIXED: self.quantities.is_constant(maximum.arbitrary_points, maximum.assumed),
             Flag.NOT_IDENTIFIED: on_ridge & ~barely_moves,
             Flag.NO_FINITE_ESTIMATE: maximum.runs_away,
-            Flag.ON_BOUNDARY: at_limit | (sd <= 1e-7 * np.abs(estimate)),
+            Flag.ON_BOUNDARY: at_limit | maximum.vanishes | (sd <= 1e-7 * np.abs(estimate)),
             Flag.NEARLY_IDENTIFIED: on_ridge,
             Flag.ABOVE_ONE: is_probability & (estimate > 1),
         }
@@ -89,18 +100,24 @@ class MaximumEstimates(Estimates):
         sd = np.where(unknown | (flag == Flag.ON_BOUNDARY), np.nan, np.where(flag == Flag.FIXED, 0.0, sd))
         return pd.DataFrame({"estimate": np.where(unknown, np.nan, estimate), "sd": sd, "flag": flag})
 
+    @cached_property
+    def judged(self) -> pd.DataFrame:
+        """`wald`, flagged where a standard error would give much too narrow an interval."""
+        is_narrow = np.abs(self.leeway.shifts).max(axis=0) > _MOST_LEEWAY * self.wald["sd"]
+        return self.wald.assign(
+            flag=self.wald["flag"].mask(is_narrow & self.wald["flag"].isin(_PLAIN), int(Flag.NEAR_BOUNDARY))
+        )
+
     def statistics(self, columns: np.ndarray, level: float, *, profile_all: bool = False) -> pd.DataFrame:
-        table = self.wald.iloc[columns].reindex(columns=[*NUMBERS, "flag"])
+        table = self.judged.iloc[columns].reindex(columns=[*NUMBERS, "flag"])
         scales = self.quantities.index["scale"].iloc[columns].to_numpy()
         limits = wald_limits(table["estimate"].to_numpy(), table["sd"].to_numpy(), scales, level, self.bounded)
         for position, (column, row) in enumerate(table.iterrows()):
-            if row["flag"] == Flag.ON_BOUNDARY or (
-                profile_all and row["flag"] in (0, Flag.ABOVE_ONE, Flag.NEARLY_IDENTIFIED)
-            ):
+            if row["flag"] in (Flag.ON_BOUNDARY, Flag.NEAR_BOUNDARY) or (profile_all and row["flag"] in _PLAIN):
                 if (column, level) not in self._profiles:
                     guess = 2 * row["sd"] if row["sd"] > 0 else 0.02
                     self._profiles[column, level] = profile_interval(
-                        self.maximum, column, level, self.overdispersion, guess
+                        self.maximum, column, level, self.overdispersion, guess, self.leeway
                     )
                 limits[position] = self._profiles[column, level]
         table[["lower", "upper"]] = limits
@@ -130,10 +147,16 @@ class MaximumEstimates(Estimates):
         program = layout.tape.compile([weight for stratum in layout.weights for weight in stratum], layout.inputs)
         return program(self.maximum.x).reshape(len(layout.weights), -1)
 
+    def with_error(self, column: int, level: float) -> np.ndarray:
+        """An estimate and its standard error or, where that is too small, one that spans its profile interval."""
+        estimate, sd, flag = self.judged.loc[column, ["estimate", "sd", "flag"]]
+        if flag == Flag.NEAR_BOUNDARY:
+            limits = self.statistics(np.array([column]), level)[["lower", "upper"]].to_numpy()
+            sd = max(sd, np.abs(limits - estimate).max() / NormalDist().inv_cdf((1 + level) / 2))
+        return np.array([estimate, sd])
+
     def contrast(self, mine: int, other: Self, theirs: int, level: float) -> dict[str, float]:
-        (a, a_sd), (b, b_sd) = (
-            fit.wald.loc[c, ["estimate", "sd"]].to_numpy(float) for fit, c in ((self, mine), (other, theirs))
-        )
+        (a, a_sd), (b, b_sd) = self.with_error(mine, level), other.with_error(theirs, level)
         covariance = self.errors[:, mine] @ self.errors[:, theirs] if other is self else 0.0
         reach = NormalDist().inv_cdf((1 + level) / 2)
         with np.errstate(all="ignore"):

@@ -4,6 +4,7 @@ import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +23,7 @@ _LENT_FISH = (0.5, 0.02, 1e-3)
 # With no bounds, empty "never seen" cells keep a trace of a fish: nothing else stops their probability passing 0.
 _TRACE_FISH = (1e-4, 1e-5, 1e-6, 1e-7)
 _FLAT = 1e-8
-_PLATEAU = 12.0
+_LARGE_COEFFICIENT = 6.0
 _MOST_RESTARTS = 3
 
 
@@ -33,6 +34,16 @@ class Block:
     strata: list[int]
     positions: np.ndarray
     likelihood: Likelihood
+
+
+class Curvature(NamedTuple):
+    """A block's log-likelihood at the maximum. `root` and `flat` leave out the variables `held` on a boundary."""
+
+    gradient: np.ndarray
+    information: np.ndarray
+    held: np.ndarray
+    root: np.ndarray
+    flat: np.ndarray
 
 
 class MaximumLikelihood:
@@ -132,23 +143,49 @@ class MaximumLikelihood:
             rank += len(_split_information(slopes @ slopes.T, 1e-12)[0])
         return rank
 
-    @property
+    @cached_property
     def on_plateau(self) -> np.ndarray:
-        """Which variables are coefficients so large that their probabilities are as good as 0 or 1."""
-        return np.asarray((self.lower < 0) & (np.abs(self.x) > _PLATEAU))
+        """Which variables are coefficients that only push probabilities nearer to 0 or 1.
+
+        Size alone does not tell: a slope that the other groups settle is large if one covariate lies far out.
+        """
+        is_flat = (np.abs(self.flat) > 1e-3).any(axis=0) & (np.abs(self.x) > _LARGE_COEFFICIENT)
+        is_lost = _is_lost(self.x, np.linalg.norm(self.root, axis=0), 1.0) | (np.abs(self.x) >= LARGEST_RATIO)
+        return np.asarray((self.lower < 0) & (is_flat | is_lost))
 
     @cached_property
     def runs_away(self) -> np.ndarray:
         """Which quantities have no finite estimate: they follow a variable that would have gone on for ever."""
+        scale = self.quantities.index["scale"].to_numpy()
+        found = (self._growth > 1.5) & (scale != "real") & ((scale == "ratio") | (not self.coordinates.bounded))
+        if self.on_plateau.any():
+            with np.errstate(all="ignore"):
+                slopes = jacobian(lambda points: self.evaluate(points)[:, scale == "real"], self.x)
+                sd, unit = np.linalg.norm(self.root @ slopes, axis=0), np.linalg.norm(slopes, axis=0)
+                is_far = (slopes[np.abs(self.x) >= LARGEST_RATIO] != 0).any(axis=0)
+                found[scale == "real"] = _is_lost(self.evaluate(self.x[None])[0, scale == "real"], sd, unit) | is_far
+        return np.asarray(found)
+
+    @cached_property
+    def vanishes(self) -> np.ndarray:
+        """Which quantities would have reached 0, had a variable gone on for ever."""
+        with np.errstate(all="ignore"):
+            is_small = (self.evaluate(self.x[None])[0] < 1e-3) & (self.quantities.index["scale"] != "real")
+        return np.asarray(is_small & (self._growth < 1 / 1.5))
+
+    @cached_property
+    def _growth(self) -> np.ndarray:
+        """Each quantity, over its value where the variables that go on for ever are stopped halfway."""
         far = (self.x >= LARGEST_RATIO) | self.on_plateau
         if not far.any():
-            return np.zeros(len(self.quantities.index), dtype=bool)
+            return np.ones(len(self.quantities.index))
         nearer, reach = copy.copy(self), np.where(far, np.abs(self.x) / 2, np.inf)
         nearer.x, nearer.interior = self.x.copy(), self.x.copy()
         nearer.lower, nearer.upper = np.maximum(self.lower, -reach), np.minimum(self.upper, reach)
+        nearer.blocks = [block for block in self.blocks if far[block.positions].any()]
         nearer.search()
         with np.errstate(all="ignore"):
-            return np.asarray(np.abs(self.evaluate(self.x[None])[0] / nearer.evaluate(nearer.x[None])[0]) > 1.5)
+            return np.asarray(np.abs(self.evaluate(self.x[None])[0] / nearer.evaluate(nearer.x[None])[0]))
 
     @property
     def root(self) -> np.ndarray:
@@ -169,14 +206,17 @@ class MaximumLikelihood:
         identity = np.eye(len(self.x))
         idle = np.array([name not in self.coordinates.assumed_sd for name in self.layout.inputs], dtype=bool)
         roots, flats = [], []
-        for block in self.blocks:
-            root, flat = self._block_errors(block)
+        for block, (*_, root, flat) in zip(self.blocks, self.curvatures, strict=True):
             roots.append(root @ identity[block.positions])
             flats.append(flat @ identity[block.positions])
             idle[block.positions] = False
         return np.vstack([identity[:0], *roots]), np.vstack([*flats, identity[idle]])
 
-    def _block_errors(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
+    @cached_property
+    def curvatures(self) -> list[Curvature]:
+        return [self._curvature(block) for block in self.blocks]
+
+    def _curvature(self, block: Block) -> Curvature:
         """Invert the observed information, holding whatever the data press against a boundary."""
         x, objective = self.x[block.positions], self.objective(block)
         gradient, slopes, curvature = objective.parts(x)
@@ -194,11 +234,16 @@ class MaximumLikelihood:
             left, sizes, _ = np.linalg.svd(normals / np.linalg.norm(normals, axis=0).clip(1e-300))
             basis = left[:, (sizes > 1e-7).sum() :].T @ basis
         root, flat = _split_information(basis @ information @ basis.T, _FLAT)
-        return root @ basis, flat @ basis
+        return Curvature(gradient, information, held, root @ basis, flat @ basis)
 
     def changes(self, function: Callable[[np.ndarray], np.ndarray], directions: np.ndarray) -> np.ndarray:
         """The rate of change of a function along each direction."""
         return slopes_along(function, self.x, directions)
+
+
+def _is_lost(value: np.ndarray, sd: np.ndarray, unit: np.ndarray | float) -> np.ndarray:
+    """Whether a coefficient's SE is beyond any that fish could give: its likelihood has levelled off."""
+    return np.asarray((sd > 100 * unit) & (sd > 30 * np.abs(value)))
 
 
 def _fewest_zeros(

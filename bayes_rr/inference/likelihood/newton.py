@@ -74,13 +74,25 @@ class Pulled:
 
 
 @one_thread()
+@np.errstate(all="ignore")
 def maximise(
-    objective: Objective, x: np.ndarray, lower: np.ndarray, upper: np.ndarray, tolerance: float
+    objective: Objective,
+    x: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    tolerance: float,
+    *,
+    past_saddles: bool = False,
 ) -> tuple[np.ndarray, bool]:
-    """The maximum, and whether the last step promised less than `tolerance`."""
+    """The maximum, and whether the last step promised less than `tolerance`.
+
+    Beside a ridge the surface is a saddle, where damping slows every variable. `past_saddles` turns its curvature over.
+    """
     value, damping = objective.values(x[None])[0], 1e-6
     for _ in range(_MOST_STEPS):
         gradient, information = objective.derivatives(x)
+        if past_saddles and np.isfinite(information).all():
+            information = _turned_over(information, _is_free(gradient, lower - x, upper - x))
         while True:
             step = _step(gradient, information, lower - x, upper - x, damping)
             if step is not None:
@@ -99,13 +111,26 @@ def maximise(
     return x, False
 
 
+def _is_free(gradient: np.ndarray, down: np.ndarray, up: np.ndarray) -> np.ndarray:
+    return np.asarray(~(((down == 0) & (gradient < 0)) | ((up == 0) & (gradient > 0))))
+
+
+def _turned_over(information: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """The information with any negative curvature among the free variables made positive."""
+    block, result = np.ix_(free, free), information.copy()
+    scale = np.sqrt(np.maximum(np.abs(np.diag(information)[free]), 1.0))
+    sizes, vectors = np.linalg.eigh(information[block] / np.outer(scale, scale))
+    result[block] = (vectors * np.abs(sizes)) @ vectors.T * np.outer(scale, scale)
+    return result
+
+
 def _step(
     gradient: np.ndarray, information: np.ndarray, down: np.ndarray, up: np.ndarray, damping: float
 ) -> np.ndarray | None:
     """A damped Newton step. Inputs that it would take past a bound stop there, and the rest are solved again."""
     scale = np.sqrt(np.maximum(np.abs(np.diag(information)), 1e-4))
     matrix, pull = information / np.outer(scale, scale) + damping * np.eye(len(scale)), gradient / scale
-    free = ~(((down == 0) & (gradient < 0)) | ((up == 0) & (gradient > 0)))
+    free = _is_free(gradient, down, up)
     step = np.zeros_like(gradient)
     while free.any():
         block = matrix[np.ix_(free, free)]

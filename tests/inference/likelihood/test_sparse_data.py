@@ -1,0 +1,87 @@
+"""No narrow interval on a flat likelihood, and one saturated group does not void the rest."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+
+import bayes_rr as rr
+from tests.inference.likelihood.brute_force import DROP, MODELS, extremes, fitted, loglik, sparse_counts
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayes_rr.BayesRRWarning")
+
+
+def table(counts, **columns):
+    return pd.DataFrame({"history": list(counts), "count": list(counts.values()), **columns})
+
+
+def binomials(survivals, released, formula, **columns):
+    years = zip(survivals, np.broadcast_to(released, len(survivals)), strict=True)
+    data = pd.concat(table({"11": round(n * s), "10": n - round(n * s)}, year=y) for y, (s, n) in enumerate(years))
+    river = pd.DataFrame({"year": range(len(survivals)), **columns}) if columns else None
+    return rr.CJS(data, by="year", pooling="complete", fix={"p": 1}, formulas={"S": formula}, covariates=river).mle()
+
+
+def limits(rows):
+    return rows[["lower", "upper"]].to_numpy().ravel().tolist()
+
+
+@pytest.mark.parametrize("options", [{}, {"formulas": {"S": "site"}}, {"formulas": {"S": "1", "p": "1"}}])
+def test_where_no_fish_was_seen_all_may_have_lived(options):
+    row = rr.CJS(table({"100": 40}), **options).mle().summary("S[2]").iloc[0]
+    assert np.isnan(row["estimate"]) or (row["lower"], row["upper"]) == pytest.approx((0, 1), abs=1e-3)
+
+
+def test_a_sum_or_a_mean_is_as_unsure_as_its_unseen_part():
+    fork = fitted(MODELS["network"], {"R": 5100, "R A": 300, "R A G": 600}).summary("S_from[R]")
+    assert fork["upper"].item() > 0.99
+    assert "profile interval" in fork["note"].item()
+    data = pd.concat([table({"111": 300, "101": 300, "110": 100, "100": 300}, year=1), table({"100": 40}, year=2)])
+    mean = rr.CJS(data, by="year", pooling="none").mle().summary("S[2]").iloc[0]
+    assert mean["upper"] > (0.8 + 1) / 2
+
+
+def test_perfect_detection_of_two_fish_does_not_make_survival_precise():
+    fit = rr.CJS(table({"111": 2, "110": 40, "100": 40}), fix={"p[3]": 1}).mle()
+    assert fit.summary("S[2]")["upper"].item() == 1
+    other = rr.CJS(table({"111": 3000, "101": 3000, "110": 1000, "100": 1500}), fix={"p[3]": 1}).mle()
+    assert fit.contrast("S[2]", "S[2]", other=other)["difference_upper"] > 0
+
+
+@pytest.mark.parametrize("far", [60, 600, -6000])
+def test_a_saturated_group_on_the_line_leaves_the_slope_estimable(far):
+    flows = np.array([1, 2, 3, 4, 5, far])
+    right = expit(-1 + 0.6 * flows)
+    fit, without = binomials(right, 4000, "flow", flow=flows), binomials(right[:5], 4000, "flow", flow=flows[:5])
+    assert not fit.warnings
+    pd.testing.assert_frame_equal(fit.summary("beta"), without.summary("beta"), rtol=1e-4)
+
+
+def test_a_far_group_is_no_surer_than_the_slope_and_its_own_fish_allow():
+    fit = binomials([0.4, 0.5, 0.6, 1], 10, "flow", flow=[1.5, 2.5, 3.5, 600])
+    assert 0.8 < fit.summary("S")["lower"].iloc[-1] < 0.95
+
+
+@pytest.mark.parametrize("released", [10, 4000])
+def test_a_saturated_level_loses_only_its_own_coefficient(released):
+    fit = binomials([0.5, 0.5, 0.7, 1], released, "year")
+    assert fit.summary("beta")["estimate"].tolist() == pytest.approx([0, 0, 0.8473, np.nan], abs=1e-4, nan_ok=True)
+    assert limits(fit.summary("S").iloc[-1:]) == pytest.approx([np.exp(-DROP / released), 1], abs=1e-4)
+    first = binomials([1, 0.3, 0.5, 0.7], released, "kind + flow", kind=list("abbb"), flow=[9, 1.5, 2.5, 3.5])
+    assert first.summary("beta[S,flow]")["estimate"].item() == pytest.approx(0.8473, abs=1e-4)
+
+
+def test_no_control_fish_back_leaves_their_return_an_upper_limit():
+    model = rr.LifeCycle(table({"3A": 20, "30": 980, "10": 1000}), ["LGR"], ["BON"], released_at_first_site=True)
+    assert limits(model.mle().summary("SAR_NT")) == pytest.approx([0, 1 - np.exp(-DROP / 1000)], abs=1e-5)
+
+
+@pytest.mark.parametrize(("model", "seed"), [(model, seed) for model in MODELS for seed in (8, 9, 18)])
+def test_profiles_of_sparse_data_match_brute_force(model, seed):
+    small = MODELS[model]
+    counts = sparse_counts(small, seed)
+    fit, names = fitted(small, counts), list(small.quantities(np.ones(small.size)))
+    assert fit.loglik >= max(loglik(small, counts, x) for x in np.random.default_rng(0).random((50, small.size)))
+    for name, row in fit.profile(names).dropna(subset="estimate").iterrows():
+        right = extremes(small, counts, name, fit.loglik - DROP, starts=6)
+        assert (row["lower"], row["upper"]) == pytest.approx(right, abs=0.005), name
