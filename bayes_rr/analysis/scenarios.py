@@ -81,7 +81,7 @@ def _by_delta_method(fit: MaximumEstimates, outcomes: Outcomes, columns: np.ndar
     is_unknown = drift > 1e-5 * np.abs(estimate) + 1e-9
     flags = np.select([~np.isfinite(estimate[1]), is_unknown[1]], [Flag.UNDEFINED, Flag.NOT_IDENTIFIED], fitted)
     estimate[is_unknown | ~np.isfinite(estimate) | wald["estimate"].isna().to_numpy()] = np.nan
-    sd[:, (wald["sd"].isna() | (wald["flag"] == Flag.NEAR_BOUNDARY)).to_numpy()] = np.nan
+    sd[:, (wald["sd"].isna() | (wald["flag"] == int(Flag.NEAR_BOUNDARY))).to_numpy()] = np.nan
     own = fit.quantities.index["scale"].iloc[columns].to_numpy()
     parts = []
     for values, spread, scale in zip(estimate, sd, (own, own, "real", "ratio"), strict=True):

@@ -23,7 +23,7 @@ class Levels(NamedTuple):
 def level_coefficients(indicators: pd.DataFrame, names: Sequence[str], own_odds: OwnOdds) -> Levels:
     """`indicators` has columns of 0 and 1, and a row for each of `names`, which are parameters in some stratum.
 
-    Levels are taken in order, so rows added for a forecast change nothing. A column that no level settles is left out.
+    Levels are taken in order. A column that no level settles is left out.
     """
     matrix, taken, implied = indicators.to_numpy(), list[int](), list[str]()
     for row in np.sort(np.unique(matrix, axis=0, return_index=True)[1]).tolist():

@@ -91,7 +91,10 @@ class Predictors:
         indicators = [name for name in indicators if name not in has_prior]
         if not indicators:
             return {}
-        levels = level_coefficients(fixed[indicators], names, own_odds)
+        # The rows that fish use go first. Neither a filler nor a forecast's new row is a level.
+        used, is_level = design.matrix.deciding.scale, design.fitted & fixed[indicators].isin([0, 1]).all(axis=1)
+        rows = [*np.flatnonzero(used), *np.flatnonzero(is_level & ~used)]
+        levels = level_coefficients(fixed[indicators].iloc[rows], [names[row] for row in rows], own_odds)
         self.not_as_stated += [name for name in levels.implied if name in self._spec.priors]
         return levels.coefficients
 

@@ -131,7 +131,8 @@ class _Search:
             x, moved, drop = self._pull(best, distance, min(abs(distance), longest))
             gain, lags = (moved - reach) * math.copysign(1, distance), moved / distance < 0.7
             if drop < self._drop + 1e-3 and gain > 0:
-                best, reach = x, moved
+                # A point that fell back onto a plateau is no place to start from.
+                best, reach = x if moved / distance > 1e-4 else best, moved
             if abs(reach) >= self._room:
                 break
             lags &= drop < self._drop and math.isinf(outside[0])

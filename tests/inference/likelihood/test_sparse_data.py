@@ -62,11 +62,11 @@ def test_a_far_group_is_no_surer_than_the_slope_and_its_own_fish_allow():
     assert 0.8 < fit.summary("S")["lower"].iloc[-1] < 0.95
 
 
-@pytest.mark.parametrize("released", [10, 4000])
+@pytest.mark.parametrize("released", [10, 4000, 100_000])
 def test_a_saturated_level_loses_only_its_own_coefficient(released):
     fit = binomials([0.5, 0.5, 0.7, 1], released, "year")
     assert fit.summary("beta")["estimate"].tolist() == pytest.approx([0, 0, 0.8473, np.nan], abs=1e-4, nan_ok=True)
-    assert limits(fit.summary("S").iloc[-1:]) == pytest.approx([np.exp(-DROP / released), 1], abs=1e-4)
+    assert limits(fit.summary("S").iloc[-1:]) == pytest.approx([np.exp(-DROP / released), 1], abs=0.01 / released)
     first = binomials([1, 0.3, 0.5, 0.7], released, "kind + flow", kind=list("abbb"), flow=[9, 1.5, 2.5, 3.5])
     assert first.summary("beta[S,flow]")["estimate"].item() == pytest.approx(0.8473, abs=1e-4)
 
