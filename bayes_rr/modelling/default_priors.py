@@ -29,14 +29,14 @@ class _Spread(NamedTuple):
     centre: float
     shared: float
     first_division: float
-    further_divisions: float = 0.5
+    further_divisions: float
 
 
 _SPREADS = {
-    "reach": _Spread(0.0, 1.0, 1.6),  # for the only reach of a river
-    "detection": _Spread(0.0, 1.5, 2.0),
-    "return": _Spread(-3.5, 2.0, 1.5),
-    "effect": _Spread(0.0, 1.25, 0.5),
+    "reach": _Spread(0.0, 1.0, 1.6, 1.0),  # for the only reach of a river
+    "detection": _Spread(0.0, 1.5, 2.0, 1.5),  # ladders have missed half the jacks and almost no older fish
+    "return": _Spread(-3.5, 2.0, 1.5, 0.5),
+    "effect": _Spread(0.0, 1.25, 0.5, 0.5),
 }
 
 

@@ -173,7 +173,7 @@ def test_a_saved_fit_keeps_its_priors_when_the_defaults_change(tmp_path, monkeyp
     fit = model.sample(100, seed=1)
     fit.save(tmp_path / "fit.nc")
     monkeypatch.setattr(
-        default_priors, "_SPREADS", dict.fromkeys(default_priors._SPREADS, default_priors._Spread(1, 3, 3))
+        default_priors, "_SPREADS", dict.fromkeys(default_priors._SPREADS, default_priors._Spread(1, 3, 3, 3))
     )
     loaded = rr.load_fit(tmp_path)
     assert not model.replace().parameters().equals(model.parameters())
@@ -241,3 +241,11 @@ def test_barging_in_a_year_that_had_none_is_not_called_fixed():
     assert fit.what_if("R_sys", fix={"t": 0.5})["note"].iloc[-1].startswith("mostly prior")
     pair = [("SAR_NT", 2001), ("SAR_NT", 2002)]
     assert fit.contrast(*pair)["ratio_median"] * fit.contrast(*pair[::-1])["ratio_median"] == pytest.approx(1)
+
+
+def test_jacks_are_free_to_be_far_harder_to_detect_than_older_fish():
+    model = rr.load_study("chinook_2000").replace(mle=None)
+    names = ["p_adult[BON,1,C]", "p_adult[BON,2,C]"]
+    mle = model.mle().summary(names)
+    assert mle["estimate"].tolist() == pytest.approx([0.5, 0.98], abs=0.01)
+    assert (abs(model.sample(seed=1).summary(names)["estimate"] - mle["estimate"]) < 0.6 * mle["sd"]).all()
