@@ -10,6 +10,7 @@ from bayes_rr.errors import require_choice
 
 UNSEEN, IN_RIVER, REMOVED, TRANSPORTED = 0, 1, 2, 3
 OLDEST_AGE = 5
+IMPOSSIBLE_RETURN = 0.9  # of the fish released: such data hold only the returns
 
 _AFTER_TRANSPORT = {
     "censor": "censored at the transport site",
@@ -82,8 +83,11 @@ def age_classes(ages: np.ndarray, adult: np.ndarray, ledger: Ledger) -> np.ndarr
     return np.where(adult.any(axis=1), np.minimum(ages, OLDEST_AGE), 0).astype(np.uint8)
 
 
-def life_cycle_histories(juvenile: np.ndarray, adult: np.ndarray, ages: np.ndarray) -> pd.Series:
-    letters = np.where(adult, ages[:, None] + (ord("A") - 1), ord("0"))
+def life_cycle_histories(
+    juvenile: np.ndarray, adult: np.ndarray, ages: np.ndarray, removed: np.ndarray | bool = False
+) -> pd.Series:
+    """`removed` marks the adult sites at which fish were taken from the river."""
+    letters = np.where(adult, ages[:, None] + np.where(removed, ord("a") - 1, ord("A") - 1), ord("0"))
     return _strings(np.hstack([juvenile + ord("0"), letters]))
 
 

@@ -58,7 +58,7 @@ class Histories(_Counts):
         For histories made from detections, a row for every tag: its `status`, the `history` that the rules gave, its
         `reads` and `reads_used`, the `decisions` taken, and a column for the analyst's `override`.
     roles : mapping
-        What each column of a table of histories was taken to be, by its name in the source.
+        What each column was taken to be, by its name in the source.
     """
 
     @property

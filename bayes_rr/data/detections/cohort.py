@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,14 @@ from bayes_rr.errors import Caution, InputError
 _EXCLUDE = "exclude"
 
 
+class Window(NamedTuple):
+    """The option `start`, the fish that it `cut_short`, and those that it or `end` `silenced` by taking every read."""
+
+    start: np.datetime64 | None
+    cut_short: np.ndarray
+    silenced: np.ndarray
+
+
 @dataclass
 class Cohort:
     """The fish of a study and their reads, in order of fish and time. `reads["fish"]` is a position in `fish`."""
@@ -30,7 +38,9 @@ class Cohort:
     aliases: pd.DataFrame | None
     years: YearRule
     listed_columns: tuple[str, ...] = ()  # of the list of releases, if there is one
+    roles: Mapping[str, str] = field(default_factory=dict)
     has_release_records: bool = False
+    window: Window | None = None
     overrides: dict[int, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -153,7 +163,8 @@ class Cohort:
         if "species" in table and len(species := table["species"].value_counts()) > 1:
             listed = ", ".join(f"{name} ({count:,})" for name, count in species.items())
             notes.append(f"The fish are of several species: {listed}. Choose with `select`, or model them with `by`.")
-        return Histories(table, self.origins[kept].reset_index(drop=True), tuple(notes), design, audit=audit)
+        origins = self.origins[kept].reset_index(drop=True)
+        return Histories(table, origins, tuple(notes), design, audit=audit, roles=self.roles)
 
     def _table(self, histories: pd.Series) -> pd.DataFrame:
         fish = self.fish.drop(columns=["history", "count", "release_time"], errors="ignore")

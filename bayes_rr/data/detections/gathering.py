@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from bayes_rr.data.detections.cohort import Cohort
+from bayes_rr.data.detections.listed_tags import join_tags_of_one_fish
 from bayes_rr.data.detections.reads import UNCLAIMED, Detections
-from bayes_rr.data.detections.releases import with_releases
+from bayes_rr.data.detections.releases import read_releases, with_releases
+from bayes_rr.data.detections.window import drop_reads_before_release, drop_reads_outside, exclude_earlier_releases
 from bayes_rr.data.detections.years import YearRule
 from bayes_rr.data.tables.frames import as_text
 from bayes_rr.data.tables.sheets import Source, name_key
 from bayes_rr.data.tables.table import read_table
-from bayes_rr.data.tables.times import time_option
 from bayes_rr.errors import InputError, loose_names, name_map, suggest
 
 _MANY_UNMARKED = 0.2  # of the fish that were read
@@ -35,8 +36,11 @@ def gather(
     if not isinstance(select, Mapping | None):
         raise InputError(f"`select` must map columns to values, as in {{'species': 'Chinook'}}; got {select!r}.")
     by_year = {name: given for name, given in (select or {}).items() if name_key(name) == "year"}
+    listed = None
+    if releases is not None:
+        detections, listed = join_tags_of_one_fish(detections, read_releases(releases))
     reads = _sorted_reads(detections)
-    known = with_releases(detections, reads, releases, date_order)
+    known = with_releases(detections, reads, listed, date_order)
     cohort = Cohort(
         known.fish,
         known.origins,
@@ -46,6 +50,7 @@ def gather(
         detections.aliases,
         YearRule(year, next_year_from, by_year),
         known.columns,
+        detections.roles,
     )
     cohort.has_release_records = bool(cohort.marked.any() or detections.has_release_rows)
     unclaimed = cohort.reads["site"].isin(UNCLAIMED)
@@ -61,15 +66,20 @@ def gather(
         cohort.exclude(orphans, "PTAGIS lists them as orphaned or disowned")
     _select(cohort, {name: given for name, given in (select or {}).items() if name not in by_year})
     cohort.ledger.record(cohort.having(cohort.is_event("Mark Duplicate")), "were marked twice: the first mark is used")
-    _drop_reads_out_of_time(cohort, start, end)
+    drop_reads_before_release(cohort)
+    drop_reads_outside(cohort, start, end)
     cohort.overrides = _read_overrides(cohort, overrides)
     return cohort
 
 
-def settle_years(cohort: Cohort) -> None:
-    """Give each fish its year and select by it. This waits until it is known where each history starts."""
+def settle_years(cohort: Cohort, started_later: np.ndarray | None = None) -> None:
+    """Give each fish its year, and select by year and `start`. This waits until it is known where each history starts.
+
+    Fish that `started_later`, at a read, are in the study however long ago they were marked.
+    """
     cohort.fish["year"] = cohort.years.of(cohort.fish, cohort.never_read & ~cohort.excluded)
     _select(cohort, cohort.years.select)
+    exclude_earlier_releases(cohort, started_later)
 
 
 def _exclude_unmarked(cohort: Cohort) -> None:
@@ -113,23 +123,6 @@ def _select(cohort: Cohort, select: Mapping[str, Any]) -> None:
         cohort.exclude(fish, why)
     for column, fish in unknown.items():
         cohort.exclude(fish, f"their {column} is not known")
-
-
-def _drop_reads_out_of_time(cohort: Cohort, start: object, end: object) -> None:
-    released = cohort.fish["release_time"]
-    early = cohort.reads["time"].to_numpy() < cohort.per_read(released)
-    cohort.drop_reads(early & ~cohort.is_event("Mark"), "before their release")
-    if start is not None:
-        cohort.drop_reads(cohort.reads["time"] < cohort.clock.times(time_option("start", start))[0], "before `start`")
-    if end is not None:
-        given = time_option("end", end)
-        whole_day = given.wall[0] == given.wall[0].astype("datetime64[D]")
-        past = cohort.clock.times(given)[0] + np.timedelta64(1, "D" if whole_day else "us")
-        # Fish that were released too late to be seen would count as dead.
-        if (released[~cohort.excluded] >= past).any():
-            cohort.require_of_unread("release_time", "`end`")
-            cohort.exclude(released >= past, "they were released after `end`")
-        cohort.drop_reads(cohort.reads["time"] >= past, "after `end`")
 
 
 def _read_overrides(cohort: Cohort, overrides: Source | Mapping[str, str] | None) -> dict[int, str]:

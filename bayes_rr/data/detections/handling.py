@@ -81,19 +81,40 @@ def place_handlings(cohort: Cohort, table: Mapping[str, dams.Site], used: Collec
     codes = ["site", *(["event_release_site"] if "event_release_site" in reads else [])]
     in_hand = cohort.is_event(*_EVENTS) if "event" in reads else reads[codes[-1]].ne("").to_numpy() & (len(codes) > 1)
     dam = np.full(len(reads), -1, dtype=np.int8)
+    has_returned = _has_returned(cohort, table) if recovered.any() else recovered
     for (site, *release), records in reads.loc[in_hand, codes].groupby(codes, observed=True):
         rows = records.index.to_numpy()
         said = dams.handling(release[0].upper()) if release else None
         if said is None or said.kind in ("", "forebay"):
             said = None if site in used else dams.handling(site)
-        if said is None or not (code := code_of(table[said.dam], said.kind == "ladder")):
+        if said is None:
             continue
-        places[rows], dam[rows] = code, _PLACES[said.dam]
-        kind[rows] = np.where(recovered[rows], "dead", said.kind if said.kind not in ("", "forebay") else "collected")
+        # A fish that has come up a ladder and is then found dead at a dam is an adult there.
+        in_ladder = (said.kind == "ladder") | (recovered[rows] & has_returned[rows])
+        if code := code_of(table[said.dam], adult=True):
+            places[rows[in_ladder]], dam[rows[in_ladder]], kind[rows[in_ladder]] = code, _PLACES[said.dam], "ladder"
+        if code := code_of(table[said.dam]):
+            rows, alive = rows[~in_ladder], said.kind if said.kind not in ("", "forebay") else "collected"
+            places[rows], dam[rows], kind[rows] = code, _PLACES[said.dam], np.where(recovered[rows], "dead", alive)
     cohort.reads = reads.assign(handled=pd.Categorical(kind))
     if (dam >= 0).any():
         cohort.reads["site"] = categories(pd.Series(places, dtype="str"))
         _drop_those_not_of_smolts(cohort, np.where(kind == "ladder", -1, dam))
+
+
+def _has_returned(cohort: Cohort, table: Mapping[str, dams.Site]) -> np.ndarray:
+    """For each read, whether its fish has by then been in a ladder after its migration year."""
+    reads = cohort.reads
+    ladders = [code for site in table.values() for code in site.adult if code not in site.juvenile]
+    climbs = reads["site"].isin(ladders) & (reads["time"].dt.year > cohort.per_read(cohort.fish["year"]))
+    return climbs.groupby(reads["fish"]).cummax().to_numpy()
+
+
+def places_of(reads: pd.DataFrame) -> pd.Series:
+    """How far down the river each read's dam is, or -1 where it is at none."""
+    places = [dams.position([code]) for code in reads["site"].cat.categories]
+    by_code = np.array([-1 if place is None else place for place in places], dtype=np.int8)
+    return pd.Series(by_code[reads["site"].cat.codes], reads.index)
 
 
 def code_of(site: dams.Site, adult: bool = False) -> str:
@@ -111,7 +132,6 @@ def _meanings(codes: pd.Series) -> pd.DataFrame:
 def _drop_those_not_of_smolts(cohort: Cohort, dam: np.ndarray) -> None:
     """Adults and bare tags are found at dams too, and would censor the smolt that passed long before."""
     reads = cohort.reads
-    places = np.array([dams.position([code]) or 0 for code in reads["site"].cat.categories])[reads["site"].cat.codes]
-    been_lower = pd.Series(places).groupby(reads["fish"]).cummax().to_numpy() > dam
+    been_lower = places_of(reads).groupby(reads["fish"]).cummax().to_numpy() > dam
     too_old = (reads["time"].dt.year > cohort.per_read(cohort.fish["year"]) + 1).to_numpy()
     cohort.drop_reads((dam >= 0) & (been_lower | too_old), "in hand at a dam after they had left it as smolts")

@@ -43,14 +43,16 @@ def label_histories(
         possible = label_by_configuration(cohort, table, date_order)
     else:
         rules = _rules(cohort, labels) if table is None else _table_rules(table)
-        _label_reads(cohort, rules)
+        place = _label_reads(cohort, rules)
+        if table is None or "label" in table.frame:  # a table of parents lists sites whether or not they read a fish
+            _check_rules(cohort, rules, place)
         possible = {label for _, label in rules}
     if spaced := sorted(label for label in possible if len(label.split()) > 1):
         raise InputError(f"The label '{spaced[0]}' has a space, which would split it in a history. Use an underscore.")
     _drop_unlabelled(cohort)
     first_labels = _start_at_release(cohort, loose_names("release", release), possible)
     _check_order(cohort)
-    _collapse_repeats(cohort, collapse, collapse_within_hours)
+    _collapse_repeats(cohort, collapse, collapse_within_hours, possible)
     reads = cohort.reads[~cohort.reads["is_release"]]
     words = reads["label"].astype(object).tolist()
     ends = np.cumsum(np.bincount(reads["fish"], minlength=len(cohort.fish))).tolist()
@@ -111,7 +113,8 @@ def _label(read: dict[str, str], rules: list[Rule]) -> str | None:
     return next(chain(exact, matching), None)
 
 
-def _label_reads(cohort: Cohort, rules: list[Rule]) -> None:
+def _label_reads(cohort: Cohort, rules: list[Rule]) -> str:
+    """Add the column `label`. Returns the column that served as the site."""
     available = {name_key(name): name for name in cohort.reads if name not in ("time", "fish")}
     named = list(dict.fromkeys(["site", *(name for patterns, _ in rules for name in patterns)]))
     if unknown := [name for name in named if name_key(name) not in available]:
@@ -126,7 +129,29 @@ def _label_reads(cohort: Cohort, rules: list[Rule]) -> None:
         cohort.reads["label"] = pd.Categorical(found)[kind]
         if any(found):
             cohort.notes += [] if place == "site" else [f"`labels` names no site, and was applied to `{place}`."]
-            return
+            return place
+    return "site"
+
+
+def _check_rules(cohort: Cohort, rules: list[Rule], place: str) -> None:
+    """A code that no read has may be a slip for one that is left without a label."""
+    reads = cohort.reads
+    columns = {name_key(name): name for name in reads} | {"site": place}
+    unmatched = []
+    for name, pattern in dict.fromkeys(each for patterns, _ in rules for each in patterns.items()):
+        cells = reads[columns[name_key(name)]]
+        values = cells.cat.categories if isinstance(cells.dtype, pd.CategoricalDtype) else cells.astype("str").unique()
+        unmatched += [] if pattern in values or any(_matches(value, pattern) for value in values) else [pattern]
+    if not unmatched:
+        return
+    found = f"`labels` has {len(unmatched):,} code(s) that no read has: {', '.join(unmatched[:12])}."
+    if left := sorted(reads[place][reads["label"].isna() & ~cohort.is_event("Mark")].unique()):
+        cohort.caution(
+            f"{found} Reads at {', '.join(left[:12])}{' and others' if len(left) > 12 else ''} have no label, and are "
+            "not used. Correct the codes, or remove any that read no fish."
+        )
+    else:
+        cohort.notes.append(found)
 
 
 def _drop_unlabelled(cohort: Cohort) -> None:
@@ -158,6 +183,10 @@ def _start_at_release(cohort: Cohort, release: list[str], labels: set[str]) -> l
         return _start_at_own_release(cohort)
     release = release or ["R"]
     if labels.intersection(release):
+        if unknown := [each for each in release if each not in {*labels, *_own_releases(cohort)}]:
+            cohort.caution(
+                f"`release` has '{unknown[0]}', which is no read's label. {suggest(unknown[0], sorted(labels))}"
+            )
         return _start_at_release_record(cohort, release)
     if len(release) > 1:
         raise InputError("With several `release` labels, `labels` must give them to the reads that mark a release.")
@@ -190,11 +219,9 @@ def _start_at_release_record(cohort: Cohort, release: list[str]) -> list[str]:
     where = " or ".join(release)
     recorded = cohort.having(cohort.reads["label"].isin(release))
     own = _own_releases(cohort) if len(release) > 1 else pd.Series(release[0], cohort.fish.index)
-    if cohort.has_release_list:  # a listed fish was released, with or without a record
-        _check_listed_without_record(cohort, ~recorded & ~cohort.excluded, own.isin(release).to_numpy(), where)
-    elif not recorded.any():
-        raise InputError(f"No read has the release's label, {where}. Correct `labels`, or leave {where} out of it.")
-    else:
+    if not cohort.has_release_list:  # a listed fish was released, with or without a record
+        if not recorded.any():
+            raise InputError(f"No read has the release's label, {where}. Correct `labels`, or leave {where} out of it.")
         cohort.exclude(~recorded, f"they have no record at the release, {where}")
     reached = cohort.reads["label"].isin(release).groupby(cohort.reads["fish"]).cummax()
     cohort.drop_reads(~reached & cohort.per_read(recorded), f"before their first record at {where}")
@@ -204,7 +231,9 @@ def _start_at_release_record(cohort: Cohort, release: list[str]) -> list[str]:
     if (recorded | cohort.excluded).all() and "release_time" not in cohort.listed_columns:
         later = firsts[~cohort.is_event("Mark")[cohort.reads["is_release"]]]
         cohort.fish.loc[later.index, "release_time"] = later["time"]
-    settle_years(cohort)
+    settle_years(cohort, None if "release_time" in cohort.listed_columns else recorded)
+    if cohort.has_release_list:
+        _check_listed_without_record(cohort, ~recorded & ~cohort.excluded, own.isin(release).to_numpy(), where)
     return firsts["label"].astype("str").reindex(cohort.fish.index).fillna(own).fillna("").tolist()
 
 
@@ -231,10 +260,14 @@ def _mark_own_releases(cohort: Cohort, own: pd.Series) -> bool:
     return bool(restates.any())
 
 
-def _collapse_repeats(cohort: Cohort, collapse: bool | Sequence[str], hours: float | None) -> None:
+def _collapse_repeats(cohort: Cohort, collapse: bool | Sequence[str], hours: float | None, labels: set[str]) -> None:
     patterns = (["*"] if collapse else []) if isinstance(collapse, bool) else loose_names("collapse", collapse)
     if hours is not None and (isinstance(hours, bool) or not isinstance(hours, int | float) or not hours > 0):
         raise InputError(f"`collapse_within_hours` must be a number above 0; got {hours!r}.")
+    if unmatched := [each for each in patterns if not any(_matches(label, each) for label in labels)]:
+        cohort.caution(
+            f"`collapse` has '{unmatched[0]}', which matches no label. {suggest(unmatched[0], sorted(labels))}"
+        )
     reads = cohort.reads
     repeat = (reads["fish"].diff() == 0) & (reads["label"].cat.codes.diff() == 0)
     chosen = [label for label in reads["label"].cat.categories if any(_matches(label, each) for each in patterns)]

@@ -15,7 +15,14 @@ from bayes_rr.data.detections.fates import SiteCodes, apply_transport_list, find
 from bayes_rr.data.detections.gathering import settle_years
 from bayes_rr.data.detections.handling import check_starts, find_releases, place_handlings
 from bayes_rr.data.detections.roles import recoded, site_codes_in
-from bayes_rr.data.detections.stages import adult_passage, mark_adults, mark_ladders
+from bayes_rr.data.detections.site_checks import (
+    check_antennas,
+    check_omitted_dams,
+    check_order,
+    match_codes,
+    omitted_collectors,
+)
+from bayes_rr.data.detections.stages import adult_passage, check_migration_years, mark_adults, mark_ladders
 from bayes_rr.data.detections.years import YEARS
 from bayes_rr.data.histories import Histories
 from bayes_rr.data.tables.sheets import Source
@@ -44,6 +51,7 @@ def passage_histories(
     require_choice("unknown_disposition", unknown_disposition, ["censor", "river"])
     table = dams.site_table(site_codes)
     _spell_as_codes(cohort, {*map(str.upper, [*cjs_names, *juvenile_names, *adult_names]), *dams.every_code(table)})
+    table = match_codes(cohort, table, [*cjs_names, *juvenile_names, *adult_names])
     seen = set(cohort.reads["site"].cat.categories)
     juvenile = dams.codes_of(juvenile_names or cjs_names, "juvenile", table, seen)
     adult = dams.codes_of(adult_names, "adult", table, seen)
@@ -52,21 +60,26 @@ def passage_histories(
     _check_years(cohort, needed=bool(adult))
     cohort.warn_if_unseen_fish_are_missing()
     # Fish can leave the river at collector dams that the study leaves out, so those are followed too.
-    releases = find_releases(cohort, table, juvenile | _omitted_collectors(juvenile))
+    releases = find_releases(cohort, table, juvenile | omitted_collectors(juvenile))
     starts = check_starts(cohort, releases, juvenile, can_stagger=not adult)
     cohort.keep_reads(~cohort.is_event("Mark"))
     place_handlings(cohort, table, {code for codes in [*juvenile.values(), *adult.values()] for code in codes})
     cohort.keep_reads(~cohort.is_event("Mark Duplicate") | (cohort.reads["handled"] != "").to_numpy())
     mark_ladders(cohort, table, antenna_table)
     mark_adults(cohort, stage_rule)
+    check_migration_years(cohort, has_ages=bool(adult))
+    check_order(cohort, juvenile, "juvenile")
     if adult:
+        check_order(cohort, adult, "adult")
         juvenile = _without_spillways(cohort, juvenile, dams.stated_sites(site_codes, "juvenile"))
 
-    followed = juvenile | _omitted_collectors(juvenile)
+    followed = juvenile | omitted_collectors(juvenile)
     fates, stated = find_fates(cohort, followed, antenna_table, releases)
     if transport_list is not None:
         apply_transport_list(cohort, fates, stated, followed, transport_list, date_order, antenna_table is not None)
-    _check_omitted_dams(cohort, fates, juvenile, followed, bool(adult))
+    if antenna_table is not None:
+        check_antennas(cohort, fates, juvenile, antenna_table)
+    check_omitted_dams(cohort, fates, juvenile, bool(adult), unknown_disposition)
     if unknown_disposition == "censor":
         _check_known_at_release(cohort, fates, starts)
     codes = _juvenile_codes(cohort, fates[:, : len(juvenile)], list(juvenile), unknown_disposition)
@@ -128,11 +141,11 @@ def _without_spillways(cohort: Cohort, juvenile: SiteCodes, stated: set[str]) ->
 def _life_cycle(
     cohort: Cohort, codes: np.ndarray, juvenile: SiteCodes, adult: SiteCodes, after_transport: str, at_first_site: bool
 ) -> Histories:
-    seen, ages = adult_passage(cohort, site_numbers(cohort.reads, adult), len(adult))
+    seen, dead, ages = adult_passage(cohort, site_numbers(cohort.reads, adult), len(adult))
     below_barge = dams.below_barges(juvenile)
     _check_barged_fish(cohort, codes, juvenile, below_barge)
     coding.apply_removals(codes, seen, below_barge, after_transport, cohort.ledger)
-    histories = coding.life_cycle_histories(codes, seen, coding.age_classes(ages, seen, cohort.ledger))
+    histories = coding.life_cycle_histories(codes, seen, coding.age_classes(ages, seen, cohort.ledger), dead)
     pattern = f"[0-3]{{{len(juvenile)}}}[0A-Ea-e]{{{len(adult)}}}"
     data = cohort.finish(histories, {}, pattern, f"a history such as {histories[0]}, with its leading zeros")
     design = coding.life_cycle_design(list(juvenile), list(adult), data.table["history"], below_barge)
@@ -155,32 +168,6 @@ def _check_barged_fish(cohort: Cohort, codes: np.ndarray, juvenile: SiteCodes, b
                 f"{seen_again.sum():,} transported fish were seen at {name}, and are taken to have missed their barge. "
                 "If that site is below the barges' release, list it after BON, or under TWX in `site_codes`."
             )
-
-
-def _omitted_collectors(juvenile: SiteCodes) -> SiteCodes:
-    used = {code for codes in juvenile.values() for code in codes}
-    left = [code for code in dams.COLLECTORS if code not in used]
-    names = {code: dams.dam_of(code) for code in left}
-    return {f" {dam}": tuple(code for code in left if names[code] == dam) for dam in names.values()}
-
-
-def _check_omitted_dams(
-    cohort: Cohort, fates: np.ndarray, juvenile: SiteCodes, followed: SiteCodes, has_adults: bool
-) -> None:
-    last = max((place for codes in juvenile.values() if (place := dams.position(codes)) is not None), default=-1)
-    for number, (name, codes) in list(enumerate(followed.items()))[len(juvenile) :]:
-        if not has_adults and (dams.position(codes) or 0) > last:
-            continue
-        overridden = np.isin(np.arange(len(fates)), list(cohort.overrides))
-        if barged := int(((fates[:, number] == fate.TRANSPORTED) & ~overridden).sum()):
-            raise InputError(
-                f"{barged:,} fish were transported at {name.strip()} ({', '.join(codes)}), which the sites omit. "
-                f"They would be taken for fish that stayed in the river. Add {name.strip()} to the juvenile sites."
-            )
-        cohort.ledger.record(
-            fates[:, number] >= fate.UNKNOWN,
-            f"may have left the river at {name.strip()}, which is not among the sites: taken to have stayed in it",
-        )
 
 
 def _juvenile_codes(cohort: Cohort, fates: np.ndarray, names: list[str], unknown_disposition: str) -> np.ndarray:
@@ -213,7 +200,8 @@ def _keep_reads_at_sites(cohort: Cohort, juvenile: SiteCodes, adult: SiteCodes) 
             f"give site_codes = {{{named[0]} = ['{named[0]}']}}."
         )
     cohort.drop_unused_sites(elsewhere, "at other sites")
-    cohort.drop_reads(cohort.reads["adult"] & cohort.is_event("Recovery"), "as adults found dead")
+    carcasses = cohort.reads["adult"] & cohort.is_event("Recovery") & ~cohort.reads["ladder"]
+    cohort.drop_reads(carcasses, "as adults found dead away from a ladder")
     as_juvenile = at(juvenile) & ~cohort.reads["ladder"]
     cohort.drop_reads(~cohort.reads["adult"] & ~as_juvenile, "at an adult site while juveniles")
     as_adult = at(adult) & ~cohort.reads["bypass"]

@@ -47,6 +47,7 @@ class Detections(Printable):
     clock: Clock = field(default_factory=Clock)
     aliases: pd.DataFrame | None = None
     has_release_rows: bool = False
+    roles: Mapping[str, str] = field(default_factory=dict)
 
     def _headline(self) -> str:
         return f"Detections: {len(self.table):,} rows, {len(self.fish):,} tags"
@@ -99,6 +100,7 @@ def read_detections(
     notes = [*(note for part in parts for note in part.notes), *_zone_notes(parts, clock)]
     origins = pd.concat([part.origins for part in parts], ignore_index=True)
     rows = _concatenate([_on_clock(part, clock) for part in parts])
+    roles = {name: role for part in parts for name, role in part.roles.items()}
     del parts  # a large export's times as written are worth freeing
     rows["tag"], aliases = name_fish(rows)
     releases, has_release_rows = _release_rows(rows, origins, notes)
@@ -106,7 +108,7 @@ def read_detections(
     first_rows = np.unique(rows["tag"].cat.codes, return_index=True)[1]
     reads = rows.drop(columns=[*_FISH_COLUMNS, *TIME_COLUMNS[1:]], errors="ignore")
     origins = origins.iloc[first_rows].reset_index(drop=True)
-    return Detections(reads, fish, origins, tuple(notes), clock, aliases, has_release_rows)
+    return Detections(reads, fish, origins, tuple(notes), clock, aliases, has_release_rows, roles)
 
 
 def _zone_notes(parts: list[Part], clock: Clock) -> list[str]:

@@ -5,20 +5,21 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayes_rr.data.detections.listed_tags import doubts_of_unread
 from bayes_rr.data.detections.reads import FISH_LABELS, Detections
+from bayes_rr.data.detections.release_times import USUAL_NAMES, ReleaseTimes, find_release_times
 from bayes_rr.data.detections.roles import every_name, site_codes_in, with_roles
-from bayes_rr.data.detections.tags import TAG_COLUMNS, find_fish, respellings
+from bayes_rr.data.detections.tags import TAG_COLUMNS, find_fish
 from bayes_rr.data.formats.detection_columns import DETECTION_COLUMNS, PIT_FORMATS
-from bayes_rr.data.tables.cells import as_labels, is_missing
+from bayes_rr.data.tables.cells import as_labels
 from bayes_rr.data.tables.sheets import Source, name_key
 from bayes_rr.data.tables.table import Table, read_table
-from bayes_rr.data.tables.times import is_time_of_day, read_stamps, with_date
+from bayes_rr.data.tables.times import read_stamps
 from bayes_rr.data.tables.zones import WIDEST_OFFSET, Stamps
 from bayes_rr.errors import Caution, InputError
 
 _COLUMNS = {
     **TAG_COLUMNS,
-    "release_time": ("release_time", "release_date", "time", "date"),
     "release": ("release", "release_site"),
     "year": ("year", "migration_year"),
 }
@@ -34,13 +35,17 @@ class Known(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def with_releases(detections: Detections, reads: pd.DataFrame, source: Source | None, date_order: str | None) -> Known:
+def read_releases(source: Source) -> Table:
+    table = with_roles(read_table(source, expect=[*every_name(_COLUMNS), *USUAL_NAMES]), _COLUMNS)
+    table.require("tag")
+    return table
+
+
+def with_releases(detections: Detections, reads: pd.DataFrame, table: Table | None, date_order: str | None) -> Known:
     """Add the fish that were never read, and what the list says of every fish."""
     fish = detections.fish.copy()
-    if source is None:
+    if table is None:
         return Known(fish, detections.origins, np.zeros(len(fish), dtype=bool))
-    table = with_roles(read_table(source, expect=every_name(_COLUMNS)), _COLUMNS)
-    table.require("tag")
     faults: list[str] = []
     tags, places = find_fish(table, fish["tag"], detections.aliases, faults)
     unseen = places < 0
@@ -53,11 +58,13 @@ def with_releases(detections: Detections, reads: pd.DataFrame, source: Source | 
         )
     row = np.concatenate([np.full(len(fish), -1), np.flatnonzero(unseen)])
     row[places[~unseen]] = np.flatnonzero(~unseen)
-    notes = [*table.notes, *_unmatched(table, tags[unseen], fish["tag"][row[: len(fish)] < 0])]
+    notes = [*table.notes, *doubts_of_unread(table, tags, unseen, fish["tag"][row[: len(fish)] < 0])]
     fish = pd.concat([fish, tags[unseen].rename("tag").to_frame()], ignore_index=True)
 
-    listed = _described(table)
-    if stamps := _release_times(table, date_order):
+    stamps, times = _release_times(table, date_order, needed=bool(fish["release_time"][row >= 0].isna().any()))
+    listed = _described(table, spent=[name for name in USUAL_NAMES if name in times.columns][:1])
+    notes += times.notes
+    if stamps:
         listed["release_time"] = detections.clock.times(stamps)
     columns = listed.reindex(row).reset_index(drop=True)
     spellings = {name_key(name): name for name in fish}
@@ -78,9 +85,9 @@ def _export_column(table: Table, role: str) -> tuple[str, str] | None:
     return next(((found[name_key(name)], format) for name, format in names if name_key(name) in found), None)
 
 
-def _described(table: Table) -> pd.DataFrame:
+def _described(table: Table, spent: list[str]) -> pd.DataFrame:
     """The list's columns, typed, with a copy under its role's name of each that an export names in its own way."""
-    spent = ["tag", "code_space", "release_time"]
+    spent = ["tag", "code_space", "release_time", *spent]
     listed = table.with_numbers(skip=[*spent, *FISH_LABELS]).drop(columns=spent, errors="ignore")
     for role in ("release", "release_site", "species", "rear_type", "length"):
         if role in FISH_LABELS and role in listed:
@@ -94,36 +101,16 @@ def _described(table: Table) -> pd.DataFrame:
     return listed
 
 
-def _release_times(table: Table, date_order: str | None) -> Stamps | None:
-    cells, faults = table.frame, list[str]()
-    exported = _export_column(table, "release_time") or _export_column(table, "event_release_time")
-    if "release_time" not in cells and not exported:
-        return None
-    column = "release_time" if "release_time" in cells or not exported else exported[0]
-    date = next((name for name in ("release_date", "date") if name in cells), None)
-    whole = None
-    if date and name_key(table.header(column)).endswith("time"):
-        whole = with_date(table, column, date, faults)
-    elif "time" in cells and (is_time_of_day(cells["time"]) | is_missing(cells["time"])).all():
-        whole = with_date(table, "time", column, faults)
-    if whole is not None:
-        cells[column] = whole
-    american = column != "release_time" and exported is not None and exported[1] == "ptagis"
-    stamps = read_stamps(table, [column], date_order, american=american, faults=faults)[column]
+def _release_times(table: Table, date_order: str | None, needed: bool) -> tuple[Stamps | None, ReleaseTimes]:
+    faults: list[str] = []
+    times = find_release_times(table, [name for name in table.frame if name not in TAG_COLUMNS], faults, needed=needed)
+    if times.table is None:
+        return None, times
+    exported = [_export_column(table, role) for role in ("release_time", "event_release_time")]
+    american = times.columns[0] not in USUAL_NAMES and (times.columns[0], "ptagis") in exported
+    stamps = read_stamps(times.table, ["release_time"], date_order, american=american, faults=faults)
     table.refuse(faults)
-    return stamps
-
-
-def _unmatched(table: Table, unseen: pd.Series, strangers: pd.Series) -> list[str]:
-    """A tag that is spelt two ways would be left out as a stranger and added as a fish that was never read."""
-    if not (pairs := respellings(unseen, strangers)):
-        return []
-    return [
-        Caution.that(
-            f"{len(pairs):,} tag(s) in {table.name} count as never read, though the detections have one much like "
-            f"each ('{pairs[0][0]}' and '{pairs[0][1]}'). If they are the same fish, write them the same way in both."
-        )
-    ]
+    return stamps["release_time"], times
 
 
 def _unzoned(table: Table, reads: pd.DataFrame, released: pd.Series) -> list[str]:

@@ -2,23 +2,27 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
 
+from bayes_rr.data.detections.release_times import find_release_times
 from bayes_rr.data.detections.roles import categories, every_name, recoded, site_codes_in, with_roles
 from bayes_rr.data.detections.tags import clean_tags, has_code_space, name_fish
+from bayes_rr.data.detections.time_columns import clock_columns, has_clocks, join_clock_parts, names_a_release
 from bayes_rr.data.formats.detection_columns import DETECTION_COLUMNS, PIT_FORMATS
+from bayes_rr.data.roles import Role, column_roles
 from bayes_rr.data.tables.cells import is_missing, unprotect
 from bayes_rr.data.tables.sheets import Source
 from bayes_rr.data.tables.table import Table, read_table
 from bayes_rr.data.tables.times import looks_like_clock_numbers, read_stamps, with_date
 from bayes_rr.data.tables.zones import Stamps, find_zone
-from bayes_rr.errors import InputError, suggest
+from bayes_rr.errors import Caution, InputError, suggest
 
 TIME_COLUMNS = ("time", "release_time", "event_release_time")
 _FIRST_COLUMNS = ("site", "antenna", "antenna_group", "event", "stage")
-_DATES = {"time": "date", "release_time": "release_date"}
+_OF_RELEASE = ("release_time", "release_date")
 _NAMES_A_DAY = re.compile(r"date|day|julian|doy", re.I)
 
 
@@ -29,6 +33,7 @@ class Part(NamedTuple):
     stamps: dict[str, Stamps]
     origins: pd.DataFrame
     notes: tuple[str, ...]
+    roles: dict[str, str]
 
 
 def role_names(format: str, columns: Mapping[str, str]) -> dict[str, Sequence[str]]:
@@ -68,8 +73,15 @@ def read_part(source: Source, format: str, columns: dict[str, str], keep: list[s
             "{'tag': 'Transmitter', 'time': 'Date', 'site': 'Station'}.",
             [f"There is no `{role}` column. {suggest(names[role][0], table.frame.columns)}" for role in missing],
         )
-    cells, faults = table.frame, list[str]()
-    undated = _join_times(table, faults)
+    faults: list[str] = []
+    free = [name for name in table.frame if name not in names] if format not in PIT_FORMATS else []
+    roles = column_roles(table, keep, {name: name.replace("_", " ") for name in names})
+    headers = {name: table.header(name) for name in table.frame}
+    table, of_release = _with_release_time(table, free, faults) if format == "detections" else (table, [])
+    table, undated, of_clock = _join_times(table, [name for name in free if not names_a_release(name)], faults)
+    roles |= {headers[name]: "release time" for name in of_release if name in free}
+    roles |= {headers[name]: str(Role.TIME) for name in of_clock}
+    cells = table.frame
     others = [name for name in cells if name not in ("tag", *TIME_COLUMNS)]
     others = [name for name in others if name in names or format not in PIT_FORMATS]
     rows = pd.DataFrame({"tag": clean_tags(table, faults)})
@@ -90,11 +102,25 @@ def read_part(source: Source, format: str, columns: dict[str, str], keep: list[s
     unused = [*([] if has_code_space(table) else ["code_space"]), *([] if "animal" in names else ["animal"])]
     rows = rows.rename(columns={name: f"{name}_original" for name in unused})
     rows = rows.assign(**{name: cells for name, cells in kept.items() if name not in [*rows, *timed]})
-    return Part(rows, stamps, table.origins, table.notes)
+    return Part(rows, stamps, table.origins, table.notes, roles)
 
 
-def _join_times(table: Table, faults: list[str]) -> pd.Series:
-    """Put dates and zones that have columns of their own into the times. Returns the rows with a date and no time."""
+def _with_release_time(table: Table, free: list[str], faults: list[str]) -> tuple[Table, list[str]]:
+    """Make `release_time` of whichever columns are named for the release. Returns those too."""
+    among = [name for name in table.frame if name in _OF_RELEASE or (name in free and names_a_release(name))]
+    times = find_release_times(table, among, faults)
+    table = replace(table, notes=(*table.notes, *times.notes))
+    if times.table is None:
+        return table, []
+    frame = table.frame.assign(release_time=times.table.frame["release_time"])
+    return replace(table, frame=frame, headers={**table.headers, **times.table.headers}), times.columns
+
+
+def _join_times(table: Table, free: list[str], faults: list[str]) -> tuple[Table, pd.Series, list[str]]:
+    """Put dates, clocks and zones that have columns of their own into the times.
+
+    Returns too the rows with a date and no time, and which of the `free` columns were used.
+    """
     cells = table.frame
     undated = pd.Series(False, cells.index)
     if "date" not in cells and looks_like_clock_numbers(cells["time"]):
@@ -106,17 +132,26 @@ def _join_times(table: Table, faults: list[str]) -> pd.Series:
                 f"{table.name}: `{table.header('time')}` looks like a time of day, which does not give the order of "
                 f"the reads. Name the column of dates, as in columns = {{date = '{table.header(days[0])}'}}."
             )
-    for time, date in _DATES.items():
-        if time in cells and date in cells and (whole := with_date(table, time, date, faults)) is not None:
-            undated |= is_missing(cells[time]) & (time == "time")
-            cells[time] = whole
+    if "date" in cells and (whole := with_date(table, "time", "date", faults)) is not None:
+        undated |= is_missing(cells["time"])
+        cells["time"] = whole
+    used = join_clock_parts(table, "time", free, faults)
+    notes = [f"{table.name}: took '{table.header(name)}' as part of the time." for name in used]
+    if (clocks := clock_columns(table, free)) and not has_clocks(cells["time"]):
+        notes.append(
+            Caution.that(
+                f"the reads in {table.name} have dates but no times, and '{table.header(clocks[0])}' is not used. If "
+                f"it is their time of day, give columns = {{date = '{table.header('time')}', time = "
+                f"'{table.header(clocks[0])}'}}. If not, remove it."
+            )
+        )
     if "zone" in cells:
         zones = cells["zone"].astype("str")
         is_zone = zones.isin([name for name in zones.unique() if find_zone(name)])
         bare = cells["time"].str.contains(r"(?i):\d\d(?:[.,]\d+)?(?: ?[ap]\.?m\.?)?$")
         bare &= ~cells["time"].str.contains(r":\d\d(?:[.,]\d+)? ?[+-]\d")
         cells["time"] = cells["time"].mask(is_zone & bare, cells["time"] + " " + zones)
-    return undated
+    return replace(table, notes=(*table.notes, *notes)), undated, used
 
 
 def _tidy(name: str, column: pd.Series, format: str) -> pd.Series:

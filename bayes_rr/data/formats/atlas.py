@@ -66,8 +66,7 @@ def read_atlas(
     except InputError:
         if sites is None:  # otherwise the histories need no times
             raise
-    if sites is None:
-        _check_order(table.name, list(names), travel)
+    _check_order(table.name if sites is None else "`sites`", list(names[order]), travel[:, order])
     ledger = coding.Ledger(np.ones(len(tags), dtype=int))
     frame = pd.DataFrame({"history": coding.cjs_histories(codes[:, order], ledger), "count": 1, "tag": tags})
     for column in ("group", "lot"):
@@ -124,7 +123,7 @@ def _site_order(names: list[str], sites: list[str], has_reads: np.ndarray) -> li
 
 
 def _check_order(source: str, names: list[str], times: np.ndarray) -> None:
-    """The file's order of sites is the river's, unless the rows were sorted."""
+    """Refuse an order of sites that most fish contradict, as when the file's rows were sorted."""
     for upper, lower in pairwise(range(len(names))):
         if (times[:, upper] > times[:, lower]).sum() > (times[:, upper] < times[:, lower]).sum():
             raise InputError(

@@ -12,7 +12,7 @@ from bayes_rr.data.formats.counts import COUNT_NAMES, with_count
 from bayes_rr.data.formats.plain import TAG_NAMES, read_bare_table, with_covariates
 from bayes_rr.data.histories import Histories
 from bayes_rr.data.roles import Role, column_roles
-from bayes_rr.data.tables.cells import unprotect
+from bayes_rr.data.tables.cells import is_missing, unprotect
 from bayes_rr.data.tables.sheets import Source, name_key, open_sheet
 from bayes_rr.data.tables.table import Table, read_table
 from bayes_rr.data.tables.times import read_times
@@ -54,8 +54,7 @@ def read_fpc(
         ledger.record(
             ages.notna() & ~adult.any(axis=1), "were seen as adults only at other dams: kept, as not returning"
         )
-        if adult.any(axis=1).all():
-            notes.append("Every fish in the file returned as an adult, so it cannot give survival or SAR.")
+        notes += _only_returns(ages.notna(), counts, shown=adult.any(axis=1))
         below_barge = below_barges(dict.fromkeys(sites, ()))
         coding.apply_removals(juvenile, adult, below_barge, after_transport, ledger)
         histories = coding.life_cycle_histories(
@@ -64,6 +63,8 @@ def read_fpc(
         design = coding.life_cycle_design(sites, names, histories, below_barge)
     else:
         histories, design = coding.cjs_histories(juvenile, ledger), {"sites": ["release", *sites]}
+        returned = ~table.frame.filter(items=list(_ADULT_COLUMNS)).apply(is_missing).all(axis=1)
+        notes += _only_returns(returned, counts, shown=np.zeros(len(counts), dtype=bool))
     notes += _unread_returns(table) if adult_sites != [] else []
     frame = with_covariates(
         table, histories, counts, tuple(name for name in table.frame if name_key(name).endswith("obs"))
@@ -111,6 +112,16 @@ def _returns(table: Table, date_order: str | None, ledger: coding.Ledger) -> tup
     columns = {dam: [name for name in times if _ADULT_COLUMNS[name] == dam] for dam in _GOING_UP}
     by_dam = pd.DataFrame({dam: times[names].min(axis=1) for dam, names in columns.items() if names})
     return by_dam, times.min(axis=1).dt.year - year
+
+
+def _only_returns(returned: pd.Series, counts: np.ndarray, shown: np.ndarray) -> list[str]:
+    """A model warns of this itself where the histories have `shown` the returns."""
+    if counts[returned].sum() < coding.IMPOSSIBLE_RETURN * counts.sum():
+        return []
+    found = "or nearly all of the fish in the file returned as adults, so it cannot give juvenile survival or SAR."
+    if counts[shown].sum() >= coding.IMPOSSIBLE_RETURN * counts.sum():
+        return [f"All {found}"]
+    return [Caution.that(f"all {found} For those, add the fish that never returned.")]
 
 
 def _one_river(seen: pd.DataFrame, counts: np.ndarray, notes: list[str]) -> list[str]:

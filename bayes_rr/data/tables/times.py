@@ -115,6 +115,16 @@ def looks_like_clock_numbers(cells: pd.Series) -> bool:
     return bool(cells.head(100).str.fullmatch(pattern).all() and cells.str.fullmatch(pattern).all())
 
 
+def holds_dates(cells: pd.Series, *, numbers: bool = False) -> bool:
+    """Whether most of a column's values are dates. Day numbers and Unix seconds count only if `numbers` may."""
+    some = cells.drop_duplicates().head(200).astype("str")
+    dates = pd.Series(_split(some[~is_missing(some)]).dates, dtype="str")
+    days = [parse_dates(dates.tolist(), order) for order in ("mdy", "dmy", "ymd")]
+    is_date = np.any([each > np.datetime64("1950-01-01") for each in days], axis=0)
+    is_number = dates.str.fullmatch(_NUMBER) & ~dates.str.fullmatch(r"(?:19|20)\d{6}")
+    return bool(2 * (is_date & (numbers | ~is_number)).sum() > len(dates))
+
+
 def is_time_of_day(cells: pd.Series) -> pd.Series:
     return cells.str.replace(_DUMMY_DAY, "", regex=True).str.match(r"(?i)\d\d?(?::\d\d| ?[ap]\.?m\b)")
 

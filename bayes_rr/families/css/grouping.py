@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from bayes_rr.data.coding import IMPOSSIBLE_RETURN
 from bayes_rr.errors import InputError
 from bayes_rr.families.css.structure import ADULT_CODE
 from bayes_rr.families.lifecycle import codes
@@ -12,8 +13,7 @@ from bayes_rr.families.lifecycle.codes import UNSEEN, Fish
 from bayes_rr.families.lifecycle.cohorts import year_column
 from bayes_rr.families.lifecycle.preparation import Preparation
 
-# Shares of fish that return. Wild or hatchery, no stock comes near the first.
-_DOUBTFUL_RETURN, _IMPOSSIBLE_RETURN = 0.25, 0.9
+_DOUBTFUL_RETURN = 0.25  # of the fish released. Wild or hatchery, no stock comes near it
 _FEW_ADULTS = 5
 
 
@@ -24,7 +24,7 @@ class Grouping(Preparation):
         """Refuse data that are not a whole release from above the collector dams."""
         fish = self._count(lambda fish: True, by)
         adults = self._count(lambda fish: fish.age is not None, by) / fish
-        if (found := adults >= _IMPOSSIBLE_RETURN).any():
+        if (found := adults >= IMPOSSIBLE_RETURN).any():
             raise InputError(
                 f"All or nearly all of the fish{_where(found)} came back as adults, so these look like records of "
                 "returns only. A SAR needs every fish that was released, those that never returned included."

@@ -34,6 +34,7 @@ def _draft(data: Histories | MArray | None, arguments: Arguments, options: Argum
     histories = m_arrays.as_histories(data, juvenile, adult, by) if isinstance(data, MArray) else data or NO_FISH
     work = Preparation(histories, juvenile, adult)
     calendar = design_from_data.prepare(work, stated, by, isinstance(data, MArray))
+    work.check_not_only_returns(by)
     design = design_from_data.settle(work, stated, calendar, m_arrays.pools_adults(data))
     if design.adults_pooled and given.get("min_transport") and _adults(work.data, design) != _adults(histories, design):
         raise InputError(

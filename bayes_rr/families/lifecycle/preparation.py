@@ -6,11 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bayes_rr.data.coding import IMPOSSIBLE_RETURN
 from bayes_rr.data.histories import Histories
 from bayes_rr.errors import Caution
 from bayes_rr.families.lifecycle import codes
 from bayes_rr.families.lifecycle.codes import AGE_LETTERS, UNSEEN, Fish
 from bayes_rr.modelling.observations import HistoryError, convert_histories
+
+_FEW_FISH = 10  # so few may all return by chance, or be an example
 
 
 class Preparation:
@@ -58,6 +61,20 @@ class Preparation:
             lambda fish: Fish(fish.juvenile, fish.adult[:-1] + fish.adult[-1].upper()),
             f"removed at the last site, {self.adult[-1]}, count as seen there, since nothing follows",
         )
+
+    def check_not_only_returns(self, by: Sequence[str]) -> None:
+        """Fish that were removed as smolts have had their returns blanked, so they are not counted."""
+        table, fish = self.data.table, self.distinct()
+        followed = table["count"] * table["history"].isin([each.history for each in fish if "2" not in each.juvenile])
+        returned = table["count"] * table["history"].isin([each.history for each in fish if each.age])
+        groups = [table[column] for column in by if column in table] or np.zeros(len(table))
+        adults, released = returned.groupby(groups).sum(), followed.groupby(groups).sum()
+        if ((adults >= IMPOSSIBLE_RETURN * released) & (adults >= _FEW_FISH)).any():
+            self.caution(
+                f"all or nearly all of the fish{' of a group' if len(adults) > 1 else ''} came back as adults, so "
+                "these look like records of returns only, and juvenile survival, SAR and T/I mean nothing. Add the "
+                "fish that never returned, or use only the adults' survival and detection."
+            )
 
     def drop_juvenile_site(self, site: str) -> None:
         at = self.juvenile.index(site)

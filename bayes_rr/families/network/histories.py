@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from itertools import combinations
 from typing import NamedTuple
 
 import pandas as pd
@@ -21,6 +22,7 @@ RULES = {
 }
 _NAMED = 8
 _MANY_CROSSINGS = 0.05  # of the fish
+_FEWEST_BACKWARDS = 3
 
 
 class Visit(NamedTuple):
@@ -43,6 +45,7 @@ class Passage(NamedTuple):
     crossed: bool = False  # whether any such step was to another branch
     repeated: bool = False
     pooled: bool = False
+    arrivals: tuple[str, ...] = ()  # every site, in the order of its first read
 
 
 class Reader:
@@ -75,7 +78,9 @@ class Reader:
         pooled = any(read.lines and read.site not in dual for read in reads)
         turn = " to ".join(turns[0]) if turns else ""
         crossed = any(site not in self._design.below[other] for site, other in turns)
-        return Passage(kept, removed and bool(self._design.exits[kept[-1].site]), turn, crossed, repeated, pooled)
+        removed = removed and bool(self._design.exits[kept[-1].site])
+        arrivals = tuple(dict.fromkeys(read.site for read in reads))
+        return Passage(kept, removed, turn, crossed, repeated, pooled, arrivals)
 
     def spell(self, labels: Sequence[str], removed: bool) -> str:
         if self._grid and not removed and not self._design.dual_arrays:
@@ -140,7 +145,7 @@ def prepare(data: Histories, design: Design, reader: Reader, rule: str) -> Prepa
     turned = turned[[column for column in ("tag", "history", "count") if column in turned]].assign(
         kept=turned["history"].map(spelt), step=turned["history"].map(lambda raw: passages[raw].turn)
     )
-    notes = _changes(present, fish.to_dict(), rule)
+    notes = [*_changes(present, fish.to_dict(), rule), *_reversed_gates(present, fish.to_dict(), design)]
     seen = {visit.site for each in present.values() for visit in each.visits}
     if present and (unseen := [gate for gate in design.gates if gate not in seen]):
         notes.append(
@@ -175,6 +180,23 @@ def _changes(passages: Mapping[str, Passage], fish: Mapping[str, int], rule: str
     if pooled := sum(fish[raw] for raw, passage in passages.items() if passage.pooled):
         notes.append(f"{pooled:,} fish have a line (a or b) at a site not in `dual_arrays`. Its lines are pooled.")
     return notes
+
+
+def _reversed_gates(passages: Mapping[str, Passage], fish: Mapping[str, int], design: Design) -> list[Caution]:
+    """Two gates that most fish met in the order opposite to the design's."""
+    met = Counter[Reach]()
+    for raw, passage in passages.items():
+        met.update(dict.fromkeys(combinations(passage.arrivals[1:], 2), fish[raw]))
+    for (first, then), count in met.most_common():
+        if first in design.below[then] and count >= _FEWEST_BACKWARDS and count > met[then, first]:
+            return [
+                Caution.that(
+                    f"the design has {then} before {first}, but {count:,} of the {count + met[then, first]:,} fish "
+                    f"seen at both came to {first} first, so the estimates are wrong. Check the order of those gates "
+                    "in `edges`, and their labels and clocks."
+                )
+            ]
+    return []
 
 
 def _some(names: Collection[str], conjunction: str) -> str:

@@ -35,7 +35,7 @@ def test_the_same_fish_are_kept_whichever_were_read():
         ({"select": {"species": "Chinook"}}, "species == 'Chinook'"),
         ({"select": {"year": 2021, "release": "R1"}}, "year == 2021 and release == 'R1'"),
         ({"select": {"year": 2021}, "next_year_from": "07-01"}, "year == 2021"),
-        ({"start": "2020-04-15", "end": "2020-12-31"}, "release_time < '2021'"),
+        ({"start": "2020-04-15", "end": "2020-12-31"}, "'2020-04-15' < release_time < '2021'"),
     ]
     lists = [RELEASED, RELEASED[["tag"]], RELEASED[["tag", "release_time"]], None]
     kinds = itertools.cycle([{"sites": ["LGR", "BON"]}, {"labels": ["GRS", "B2J"]}, {"sites": ["BON"]}])

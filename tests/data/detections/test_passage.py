@@ -87,7 +87,8 @@ def test_the_site_file_is_read_by_date_exception_and_group(save):
     sites = save(SITE_FILE, "sites.txt")
     dates = ["2020-04-23T05:59", "2020-04-23T06:00", "2017-05-01"]
     rows = export(*(f"GRJ {date} 21" for date in dates), "GRJ 2020-05-01 1", marked="2017-01-01")
-    assert histories(read_histories(rows, antennas=sites, **LIFE_CYCLE)) == ["100000", "300000", "100000", "100000"]
+    as_smolts = read_histories(rows, antennas=sites, stage_rule=2000, **LIFE_CYCLE)
+    assert histories(as_smolts) == ["100000", "300000", "100000", "100000"]
     assert histories(read_histories(save(DART), antennas=sites, **LIFE_CYCLE)) == ["3000A0", "000000", "010000"]
     with pytest.raises(InputError, match="line 10"):
         convert("", antennas=save(SITE_FILE.replace("R: J : 0 : OUTFALL", "OUTFALL", 1), "bad.txt"))

@@ -34,7 +34,7 @@ IN_HAND = {
     "Recovery BON 2020-05-09": "002000",
     "Observation B2J 2020-05-09, Recovery LGR 2021-06-01": "001000",  # not as a smolt
     "Observation GRJ 2020-05-01 81, Recovery LGR 2024-06-01": "100000",
-    "Observation GRJ 2020-05-01 81, Observation GRA 2021-06-01, Recovery LGR 2021-06-02": "10000A",
+    "Observation GRJ 2020-05-01 81, Observation GRA 2021-06-01, Recovery LGR 2021-06-02": "10000a",
     "Recapture LGR 2022-06-01 LGRLDR": "00000B",
     "Observation GRJ 2020-05-01 21, Observation PDO 2020-05-04": "300100",
     "Observation GRS 2020-05-01": "000000",
