@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayes_rr import conversion_rates, inspect_file, read_detections, read_histories
+from bayes_rr import BayesRRWarning, conversion_rates, inspect_file, read_detections, read_histories
 from tests.data.examples import said
 
 DAMS = ["LGR", "LGO", "LMO", "MCN", "JDA", "BON"]
@@ -161,6 +161,7 @@ def test_what_the_first_release_read_needs_no_new_option_and_warns_only_with_a_r
 def test_prosser_nodes_from_pitcleanrs_configuration(samples):
     path, table = samples / "ptagis_cth_prosser_steelhead_2012.csv", "receivers/pitcleanr_configuration_prosser.csv"
     sites = pd.read_csv(samples / table)["site_code"].unique().tolist()  # here each site is one node
-    by_node, by_site = (read_histories(path, labels=labels, release="PRO") for labels in (samples / table, sites))
+    with pytest.warns(BayesRRWarning, match="that no read has"):  # the list has every site of the basin
+        by_node, by_site = (read_histories(path, labels=labels, release="PRO") for labels in (samples / table, sites))
     assert by_node.n_fish > 700
     pd.testing.assert_frame_equal(by_node.table, by_site.table)

@@ -53,6 +53,7 @@ def test_appendix_a_gives_equation_3_1_of_buchanan_2005():
         ({"start": "2020-05-04", "end": "2020-05-09", "release": "X"}, "X D1T D1T"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*read only outside")
 def test_repeats_and_doubling_back_stay_unless_collapsed(options, history):
     assert histories(read_histories(RECORDS, labels=LABELS, **options))[0] == history
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayes_rr import InputError, read_detections, read_histories
+from bayes_rr import BayesRRWarning, InputError, read_detections, read_histories
 from bayes_rr.files import write_csv
 from tests.data.examples import ANTENNAS, DART, LIFE_CYCLE, PTAGIS, SITE_FILE, histories, said
 
@@ -113,7 +113,8 @@ def test_other_rules_can_be_chosen():
 
 def test_the_year_of_fish_tagged_in_autumn():
     rows = export("GRJ 2020-05-01 81, BO1 2022-05-01", "", marked="2019-10-01")
-    assert histories(read_histories(rows, antennas=ANTENNAS, **LIFE_CYCLE))[0] == "1000C0"
+    with pytest.warns(BayesRRWarning, match="next_year_from"):
+        assert histories(read_histories(rows, antennas=ANTENNAS, **LIFE_CYCLE))[0] == "1000C0"
     for option in ({"next_year_from": "07-01"}, {"year": 2020}):
         data = read_histories(rows, antennas=ANTENNAS, **LIFE_CYCLE, **option)
         assert (histories(data)[0], data.table["year"].tolist()) == ("1000B0", [2020, 2020])

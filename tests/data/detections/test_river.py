@@ -114,6 +114,7 @@ def fpc(**columns):
     return rr.read_histories(frame.assign(**columns), juvenile_sites=["MCN", "BON"])
 
 
+@pytest.mark.filterwarnings("ignore:.*returned as adults")
 def test_fpc_returns_are_read_at_every_dam():
     twice, once = ["6/13/2017", "6/14/2017", ""], ["", "", "6/15/2017"]
     data = fpc(WEL_OBS=twice, RIA_OBS="", GRA_OBS="")
