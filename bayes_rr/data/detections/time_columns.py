@@ -37,8 +37,7 @@ def date_columns(table: Table, among: Collection[str]) -> list[str]:
 
 def clock_columns(table: Table, among: Collection[str]) -> list[str]:
     """The columns of times of day, such as 14:30."""
-    samples = {name: _given(table, name) for name in among}
-    return [name for name, cells in samples.items() if len(cells) and is_time_of_day(cells).all()]
+    return [name for name in among if is_time_of_day(_given(table, name)).mean() > 0.5]
 
 
 def has_clocks(cells: pd.Series) -> bool:
@@ -63,11 +62,12 @@ def join_clock_parts(table: Table, column: str, among: Collection[str], faults: 
         fits = number.str.fullmatch(r"[0-5]\d") & cells[column].str.endswith(zeros)
         cells[column] = cells[column].mask(fits, cells[column].str[: -len(zeros)] + ":" + number + zeros[3:])
         used = [*used, *parts[part]] if fits.any() else used
-    samples = {name: _given(table, name) for name in among}
-    halves = [name for name, some in samples.items() if len(some) and some.str.fullmatch(_HALF_OF_DAY).all()]
+    halves = [name for name in among if _given(table, name).str.fullmatch(_HALF_OF_DAY).mean() > 0.5]
     if len(halves) == 1:
         half = cells[halves[0]].astype("str")
-        lacks = cells[column].str.contains(r"[ T](?:0?[1-9]|1[0-2])(?::\d\d){1,2}(?:[.,]\d+)?$") & ~is_missing(half)
+        lacks = cells[column].str.contains(r"[ T](?:0?[1-9]|1[0-2])(?::\d\d){1,2}(?:[.,]\d+)?$")
+        faults += table.faults(lacks & ~half.str.fullmatch(_HALF_OF_DAY), halves[0], "is not AM or PM")
+        lacks &= half.str.fullmatch(_HALF_OF_DAY)
         cells[column] = cells[column].mask(lacks, cells[column] + " " + half)
         used = [*used, *halves] if lacks.any() else used
     return used
@@ -81,5 +81,5 @@ def _names_part(table: Table, column: str, part: str) -> bool:
 
 
 def _given(table: Table, column: str) -> pd.Series:
-    cells = table.frame[column].head(1000).drop_duplicates().astype("str")
+    cells = table.frame[column].head(1000).astype("str")
     return cells[~is_missing(cells)]

@@ -109,6 +109,11 @@ def test_a_time_of_day_in_several_columns(clock):
     assert read(reads) == RIGHT
 
 
+def test_one_slip_does_not_hide_a_column_of_am_and_pm():
+    with pytest.raises(rr.InputError, match="'MP' is not AM or PM"):
+        read(READS.assign(time=READS["time"].str.replace("14:", "2:"), half=["PM"] * 5 + ["MP"]))
+
+
 def test_a_date_alone_on_the_day_of_release_is_not_before_it():
     dated = READS.assign(time=READS["time"].str[:10])
     with warns("day of the fish's release"):
