@@ -62,7 +62,7 @@ def join_clock_parts(table: Table, column: str, among: Collection[str], faults: 
         fits = number.str.fullmatch(r"[0-5]\d") & cells[column].str.endswith(zeros)
         cells[column] = cells[column].mask(fits, cells[column].str[: -len(zeros)] + ":" + number + zeros[3:])
         used = [*used, *parts[part]] if fits.any() else used
-    halves = [name for name in among if _given(table, name).str.fullmatch(_HALF_OF_DAY).mean() > 0.5]
+    halves = [name for name in among if _given(table, name).str.fullmatch(_HALF_OF_DAY).mean() >= 0.5]
     if len(halves) == 1:
         half = cells[halves[0]].astype("str")
         lacks = cells[column].str.contains(r"[ T](?:0?[1-9]|1[0-2])(?::\d\d){1,2}(?:[.,]\d+)?$")
