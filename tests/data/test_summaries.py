@@ -77,7 +77,7 @@ def test_data_that_resemble_summaries_or_units_are_kept(save, text):
     assert len(read_table(save(text)).frame) == 3
 
 
-@pytest.mark.parametrize("units", ["-,mm", ",(mm)", "code,mm", ",Millimeter"])
+@pytest.mark.parametrize("units", ["-,mm", "-,-", ",-", ",(mm)", "code,mm", ",Millimeter"])
 def test_units_under_the_header_are_not_a_fish(save, units):
     data = rr.read_histories(save(f"history,length\n{units}\n111,90\n101,95\n"))
     assert (data.table["length"].tolist(), data.origins["row"].tolist()) == ([90, 95], [3, 4])

@@ -1,4 +1,4 @@
-"""Wide tables: a column of 0 and 1 for each site."""
+"""Wide tables: a column for each site, which says whether the fish was seen there."""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -12,6 +12,7 @@ from bayes_rr.data.coding import Ledger
 from bayes_rr.data.dams import is_estuary, order_faults
 from bayes_rr.data.formats.counts import COUNT_NAMES, with_count
 from bayes_rr.data.formats.plain import TAG_NAMES, with_covariates
+from bayes_rr.data.formats.sightings import blanks_for_zeros, read_sightings, sighting_notes
 from bayes_rr.data.formats.site_columns import (
     ADULT_PREFIX,
     JUVENILE_PREFIX,
@@ -29,7 +30,6 @@ from bayes_rr.data.formats.unused_flags import (
 )
 from bayes_rr.data.histories import Histories
 from bayes_rr.data.roles import Role, column_roles
-from bayes_rr.data.tables.cells import parse_flags
 from bayes_rr.data.tables.sheets import Source
 from bayes_rr.data.tables.table import Table, read_table
 from bayes_rr.errors import InputError, loose_names, name_map, require_choice
@@ -98,13 +98,6 @@ def _prefixed(
     return replace(table, notes=(*table.notes, *doubts_of_prefixed(table, found, option))), found
 
 
-def _flags(table: Table, columns: Sequence[str], faults: list[str]) -> np.ndarray:
-    flags = {column: parse_flags(table.frame[column]) for column in columns}
-    for column, values in flags.items():
-        faults += table.faults(values.isna(), column, "is not 0 or 1")
-    return np.column_stack([values.fillna(0) for values in flags.values()]).astype(np.uint8)
-
-
 def _site_columns(table: Table, sites: Sequence[str]) -> list[str]:
     columns = table.require(*sites)
     if len(set(columns)) < len(columns):
@@ -121,11 +114,11 @@ def _cjs(table: Table, sites: dict[str, str], release: list[str], free: list[str
     """`free` are the columns that have no role as yet."""
     notes: list[str] = []
     if not sites:
-        found, notes = binary_sites(table, free)
+        found, notes = binary_sites(table, free, has_release=bool(release))
         sites = {name: name for name in found}
     columns = _site_columns(table, list(sites.values()))
     faults: list[str] = []
-    ledger, seen = _ledger(table, faults), _flags(table, columns, faults)
+    ledger, seen = _ledger(table, faults), read_sightings(table, columns, faults)
     if release:
         seen = np.hstack([np.ones((len(seen), 1), dtype=np.uint8), seen])
     if "first" in table.frame:
@@ -139,6 +132,7 @@ def _cjs(table: Table, sites: dict[str, str], release: list[str], free: list[str
             "columns do not include the release. Add one with release = 'release'."
         )
     frame = with_covariates(table, coding.digit_histories(seen), ledger.counts, (*columns, "first"))
+    notes += sighting_notes(table, columns)
     notes += [*ledger.notes(), *uncoded_fates(table, [name for name in free if name in frame], frame["history"])]
     roles = column_roles(table, list(frame), dict.fromkeys(columns, Role.SITE) | {"first": Role.FIRST})
     return Histories(frame, table.origins, (*table.notes, *notes), {"sites": [*release[:1], *sites]}, roles=roles)
@@ -168,7 +162,7 @@ def _life_cycle(
         raise InputError(f"{table.name}: give `juvenile_sites` and `adult_sites` in the right order.", faults_of_order)
     columns = _site_columns(table, [*juvenile.values(), *adult.values()])
     faults: list[str] = []
-    ledger, codes = _ledger(table, faults), _flags(table, columns[: len(juvenile)], faults)
+    ledger, codes = _ledger(table, faults), read_sightings(table, columns[: len(juvenile)], faults)
     read_ages = _ages_from_years if "return_year" in table.frame else _ages_from_codes
     seen, ages = read_ages(table, columns[len(juvenile) :], ledger, faults)
     loaded_at = _transport_sites(table, list(juvenile), codes, transport_site, faults)
@@ -181,7 +175,7 @@ def _life_cycle(
     histories = coding.life_cycle_histories(codes, seen, ages)
     frame = with_covariates(table, histories, ledger.counts, (*columns, "return_year", "transport"))
     design = coding.life_cycle_design(list(juvenile), list(adult), histories, below_barge)
-    notes = [*table.notes, *ledger.notes(), *doubts]
+    notes = [*table.notes, *sighting_notes(table, columns), *ledger.notes(), *doubts]
     notes += [] if doubts else uncoded_fates(table, free, histories)
     roles = dict.fromkeys(columns, Role.ADULT_SITE) | dict.fromkeys(columns[: len(juvenile)], Role.JUVENILE_SITE)
     roles |= {"year": Role.YEAR, "return_year": Role.RETURN_YEAR, "transport": Role.TRANSPORT}
@@ -195,7 +189,7 @@ def _ages_from_years(
     table: Table, columns: list[str], ledger: Ledger, faults: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
     table.require("year")
-    seen = _flags(table, columns, faults).astype(bool)
+    seen = read_sightings(table, columns, faults).astype(bool)
     year, return_year = table.numbers("year", whole=True), table.numbers("return_year", whole=True)
     ages = (return_year - year).to_numpy()
     returned = seen.any(axis=1)
@@ -212,9 +206,11 @@ def _ages_from_years(
 def _ages_from_codes(
     table: Table, columns: list[str], ledger: Ledger, faults: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
-    codes = pd.DataFrame({column: table.numbers(column) for column in columns})
+    codes = pd.DataFrame({name: table.numbers(name).mask(blanks_for_zeros(table.frame[name]), 0) for name in columns})
     for column in columns:
-        faults += table.faults(~codes[column].isin(range(30)), column, "is not 0 or an age class")
+        faults += table.faults(
+            ~codes[column].isin(range(30)), column, "is not 0 or an age class, as it must be with no `return_year`"
+        )
     ages = codes.max(axis=1)
     two_ages = codes.where(codes > 0).min(axis=1) < ages
     faults += [

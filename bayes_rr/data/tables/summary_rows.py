@@ -76,6 +76,9 @@ def is_units_row(row: Row, below: Sequence[Row]) -> bool:
     words = [place for place, cell in given.items() if _is_foreign(cell, place, sample)]
     if not sample or len({*units, *words}) < len(given):
         return False
+    if not given:  # dashes for no units, unless they could be a fish that was never seen
+        dashes = set("".join(row)) == {"-"}
+        return dashes and len(row) > 1 and any(len(_column(place, below)) == len(below) for place in range(len(row)))
     return any(_holds_digits(place, sample) for place in units) or len(words) > (0 in given)
 
 

@@ -1,0 +1,80 @@
+"""What a cell in a site's column means: 1 or 0, a tick or a blank, or the date on which the fish was seen."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from bayes_rr.data.tables.cells import is_missing, looks_numeric, parse_flags
+from bayes_rr.data.tables.dates import ORDERS, parse_dates
+from bayes_rr.data.tables.table import Table
+from bayes_rr.errors import Caution
+
+_TICKS = ("x", "\u2713", "\u2714")
+_CLOCK = r"[ t,_]+\d{1,2}:\d\d.*$"
+_DATE_LIKE = r".*\d.*[-/. ].*\d|\d+[a-z]{3}\d+|(?:19|20)\d{6}"
+
+
+def sightings(cells: pd.Series) -> pd.Series:
+    """1 for seen, 0 for not, and NaN for anything else. Beside a 0 a blank is unclear: nobody may have looked."""
+    seen = parse_flags(cells).mask(cells.str.lower().isin(_TICKS) | is_dated(cells), 1)
+    return seen.mask(blanks_for_zeros(cells), 0)
+
+
+def blanks_for_zeros(cells: pd.Series) -> pd.Series:
+    """The blank cells of a column that has no 0. A spreadsheet's error is not blank."""
+    blank = is_missing(cells) & ~cells.str.endswith(("!", "?"))
+    return blank & bool(blank.any() and not (parse_flags(cells) == 0).any())
+
+
+def is_dated(cells: pd.Series) -> pd.Series:
+    return pd.Series(~np.isnat(_days(cells)).all(axis=0), cells.index)
+
+
+def read_sightings(table: Table, columns: Sequence[str], faults: list[str]) -> np.ndarray:
+    found = {column: sightings(table.frame[column]) for column in columns}
+    for column, values in found.items():
+        blank = is_missing(table.frame[column])
+        faults += table.faults(values.isna() & ~blank, column, "is not 0 or 1, or a date")
+        faults += table.faults(values.isna() & blank, column, "is not 0 or 1. Write 0 if the fish was not seen there")
+    return np.column_stack([values.fillna(0) for values in found.values()]).astype(np.uint8)
+
+
+def sighting_notes(table: Table, columns: Sequence[str]) -> list[str]:
+    """What was taken for 0 and 1, with cautions if that could lose fish or if dates are against the columns' order."""
+    notes: list[str] = []
+    if blank := [name for name in columns if blanks_for_zeros(table.frame[name]).any()]:
+        notes.append(f"{table.name}: took blanks as not seen in {', '.join(blank)}.")
+        if (table.frame == "").any().all():
+            notes.append(
+                Caution.that(
+                    f"a fish that was never seen would have an empty row in {table.name}, and empty rows are not read. "
+                    "Write 0 for not seen, or add a `tag` or `count` column."
+                )
+            )
+    days = {name: found for name in columns if not np.isnat(found := _days(table.frame[name])).all()}
+    if not days:
+        return notes
+    notes.append(f"{table.name}: took dates as detections in {', '.join(days)}.")
+    readable = sum((~np.isnat(each)).sum(axis=1) for each in days.values())
+    for above, below in combinations(days, 2):
+        backward, forward = (days[above] > days[below]).sum(axis=1), (days[above] < days[below]).sum(axis=1)
+        if (backward > forward)[readable == np.max(readable)].all():
+            doubt = (
+                f"by the dates in {table.name}, most fish passed '{below}' before '{above}', against the order of the "
+                "sites. List the sites in the order that fish pass them when the file is read."
+            )
+            return [*notes, Caution.that(doubt)]
+    return notes
+
+
+def _days(cells: pd.Series) -> np.ndarray:
+    """The cells as days, with a row for each order of day, month and year. That a fish was seen needs no order."""
+    codes, distinct = pd.factorize(cells)
+    text = pd.Series(distinct, dtype="str").str.lower().str.replace(_CLOCK, "", regex=True)
+    is_date = text.str.fullmatch(_DATE_LIKE) & (~looks_numeric(text) | text.str.fullmatch(r"\d{8}"))
+    if not is_date.any():
+        return np.full((len(ORDERS), len(cells)), np.datetime64("NaT", "us"))
+    places, dates = pd.factorize(text.where(is_date, ""))
+    return np.array([parse_dates(list(dates), order) for order in ORDERS])[:, places[codes]]
