@@ -9,9 +9,10 @@ import pandas as pd
 
 from bayes_rr.data.tables.frames import as_pandas
 from bayes_rr.errors import BayesRRWarning, InputError, require_level, resolve_seed
-from bayes_rr.modelling.covariates import new_rows
+from bayes_rr.modelling.covariates import far_outside, new_rows
+from bayes_rr.modelling.design_tables import YEAR_COLUMNS
 from bayes_rr.modelling.formula_coding import describe
-from bayes_rr.modelling.observations import Strata
+from bayes_rr.modelling.observations import Strata, holds_numbers
 from bayes_rr.modelling.options import plain_options
 from bayes_rr.modelling.problem import Problem
 from bayes_rr.modelling.quantities import ACROSS_GROUPS
@@ -33,6 +34,7 @@ def forecast(
         strata=old.strata.with_groups(new[list(old.strata.rows[0])].to_dict("records")),
         covariates=[*old.options.get("covariates", []), *further, new],
     )
+    _warn_of_extrapolation(old, problem)
     rng = np.random.default_rng(fit.posterior.settings.seed if seed is None else resolve_seed(seed))
     draws = _extend_draws(fit, problem, rng)
     values = problem.quantities(draws)
@@ -52,6 +54,24 @@ def forecast(
     unidentified |= _beyond_the_data(problem, draws[:1], others).reindex(index.index, fill_value=False)
     caveats = np.select([table["estimate"].isna(), unidentified], [Flag.UNDEFINED, Flag.RESTS_ON_PRIOR], 0)
     return Rows(problem.strata, index, table.assign(flag=index["group"].map(kinds).to_numpy(int) | caveats))
+
+
+def _warn_of_extrapolation(old: Problem, new: Problem) -> None:
+    """A trend over the groups themselves, such as the years, is meant to run on, and is given more room."""
+    found: list[str] = []
+    for key, fitted in old.design_tables.items():
+        formula, times = fitted.formula, {*old.strata.labels, "year", *YEAR_COLUMNS}
+        for column in formula.columns:
+            is_amount = column in formula.as_numbers or column not in {*times, *formula.as_categories}
+            if is_amount and holds_numbers(known := fitted.table[column][fitted.fitted]):
+                values = pd.to_numeric(new.design_tables[key].table[column], errors="coerce")
+                found += far_outside(values, known, 1.0 if column in times else 0.5)
+    for doubt in dict.fromkeys(found):
+        warnings.warn(
+            f"The forecast uses {doubt}. Nothing shows that its effect holds there: check the value and its units.",
+            BayesRRWarning,
+            stacklevel=4,
+        )
 
 
 def _beyond_the_data(problem: Problem, point: np.ndarray, index: pd.DataFrame) -> pd.Series:

@@ -15,6 +15,7 @@ from bayes_rr.modelling.observations import Strata, holds_numbers
 _MARKED_NUMBER = re.compile(r"[<>~≈≤≥$]?=?\s*[-+]?\d[\d.,]*\s*([%*?°]+[CF]?|mm|cm|m|k?g|km|k?cfs|cms|days?|deg ?[CF])?")
 _STAND_INS = (-9999, -999, -999.9, -99.9, -99, 999, 999.9, 9999, 99999)
 _MOST_CODES = 30
+_MOST_SCATTERED_CODES = 12
 
 
 def as_covariate(cells: pd.Series, place: Callable[[int], str], *, transformed: bool) -> pd.Series:
@@ -54,8 +55,20 @@ def new_rows(given: pd.DataFrame, strata: Strata, name: str) -> pd.DataFrame:
     return rows
 
 
-def cautions(given: pd.Series, used: pd.Series, *, transformed: bool) -> Iterator[Caution]:
-    """What may be wrong in how `as_covariate` took the `given` cells, which the formula has as `used`."""
+def far_outside(values: pd.Series, fitted: pd.Series, room: float) -> Iterator[str]:
+    """Words for any values that lie beyond those fitted by more than `room` times their range."""
+    lowest, highest = fitted.min(), fitted.max()
+    margin = room * (highest - lowest)
+    far = values[~values.between(lowest - margin, highest + margin) & ~np.isclose(values, lowest)].dropna().unique()
+    if len(far):
+        yield f"`{values.name}` = {_listed(far)}, well outside the values fitted ({lowest:g} to {highest:g})"
+
+
+def cautions(given: pd.Series, used: pd.Series, *, transformed: bool, is_shared: bool) -> Iterator[Caution]:
+    """What may be wrong in how `as_covariate` took the `given` cells, which the formula has as `used`.
+
+    `is_shared` says that its values recur, as labels do, among the fish or groups that they describe.
+    """
     name, values = str(given.name), used.dropna().drop_duplicates()
     if is_categorical(given) or used.dtype.kind not in "iufO":
         return
@@ -75,9 +88,10 @@ def cautions(given: pd.Series, used: pd.Series, *, transformed: bool) -> Iterato
     settle = f"Write C({name}) for categories, or center({name}) for a slope."
     if given.dtype.kind == "O" and not names_a_measurement(name) and (pair := spelt_two_ways(as_text(given))):
         yield Caution.that(f"`{name}` was taken as numbers, so '{pair[0]}' and '{pair[1]}' are the same. {settle}")
-    elif _like_codes(name, values):
-        listed = ", ".join(f"{value:g}" for value in sorted(values)[:4]) + ", ..." * (len(values) > 4)
-        yield Caution.that(f"`{name}` was given one slope, but its values ({listed}) look like codes. {settle}")
+    elif _like_codes(name, values, is_shared):
+        yield Caution.that(
+            f"`{name}` was given one slope, but its values ({_listed(values)}) look like codes. {settle}"
+        )
 
 
 def split_labels(labels: pd.Series) -> Iterator[Caution]:
@@ -91,12 +105,17 @@ def split_labels(labels: pd.Series) -> Iterator[Caution]:
         )
 
 
-def _like_codes(name: str, values: pd.Series) -> bool:
+def _listed(values: pd.Series | np.ndarray) -> str:
+    return ", ".join(f"{value:g}" for value in sorted(values)[:4]) + ", ..." * (len(values) > 4)
+
+
+def _like_codes(name: str, values: pd.Series, is_shared: bool) -> bool:
     """A line through two codes is the same model as two categories."""
     if len(values) < 3 or names_a_measurement(name):
         return False
-    is_run = (values % 1 == 0).all() and values.max() - values.min() < 1.5 * len(values) <= 1.5 * _MOST_CODES
-    return bool(names_a_code(name) or is_run)
+    is_run = values.max() - values.min() < 1.5 * len(values) <= 1.5 * _MOST_CODES
+    is_few = is_shared and len(values) <= _MOST_SCATTERED_CODES
+    return bool(names_a_code(name) or ((values % 1 == 0).all() and (is_run or is_few)))
 
 
 def _stand_in(values: pd.Series) -> float | None:

@@ -10,10 +10,12 @@ import numpy as np
 from bayes_rr.data.histories import Histories, MArray, row_place
 from bayes_rr.errors import Caution, InputError
 from bayes_rr.modelling.covariates import as_covariate, cautions, split_labels
-from bayes_rr.modelling.design_tables import MissingCovariateError
+from bayes_rr.modelling.design_tables import DesignTable, MissingCovariateError
 from bayes_rr.modelling.formulation import Formulation, parse_formulas
 from bayes_rr.modelling.observations import Strata, stratify
 from bayes_rr.modelling.structure import Structure
+
+_GROUPS_PER_CODE, _FISH_PER_CODE = 2, 10
 
 
 def declared_categories(data: Histories | MArray | None) -> list[str]:
@@ -74,8 +76,18 @@ def covariate_cautions(problem: Formulation, data: Histories, declared: Sequence
             given = design.looked_up.get(column, data.table.get(column))
             if given is not None and column not in settled:
                 used = design.table[column][design.fitted]
-                found += cautions(given, used, transformed=column in formula.as_numbers)
+                is_shared = _is_shared(design, column, problem.strata.by, data)
+                found += cautions(given, used, transformed=column in formula.as_numbers, is_shared=is_shared)
     return list(dict.fromkeys(found))
+
+
+def _is_shared(design: DesignTable, column: str, by: Sequence[str], data: Histories) -> bool:
+    """Whether each value stands for several groups, or for many fish within a group. A measurement seldom does."""
+    table = design.table[design.fitted]
+    pairs, distinct = table[[*by, column]].drop_duplicates(), table[column].nunique()
+    if by and not pairs.duplicated(list(by)).any():
+        return len(pairs) >= _GROUPS_PER_CODE * distinct
+    return column not in design.looked_up and data.n_fish >= _FISH_PER_CODE * distinct
 
 
 def with_rows(error: MissingCovariateError, data: Histories, stratum: np.ndarray) -> InputError:
