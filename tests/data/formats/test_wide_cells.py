@@ -47,7 +47,8 @@ def test_blanks_in_some_columns_are_read_but_not_beside_a_zero():
 
 def test_a_life_cycle_table_may_have_blanks_and_dates(save):
     header = "juv.LGR,juv.BON,adu.BON,adu.LGR"
-    dated = f"{header},year,adu_year,adu_date\n2008-04-20,2008-05-01,2010-06-01,2010-06-20,2008,2010,2010-06-01\n1,,,,2008,,\n,1,,,2008,,\n"
+    dated = f"{header},year,adu_year,adu_date\n"
+    dated += "2008-04-20,2008-05-01,2010-06-01,2010-06-20,2008,2010,2010-06-01\n1,,,,2008,,\n,1,,,2008,,\n"
     assert histories(rr.read_histories(save(dated))) == ["11BB", "1000", "0100"]
     assert histories(rr.read_histories(save(f"{header},n\n1,,2,2,3\n,1,,,9\n"))) == ["10BB", "0100"]
 
