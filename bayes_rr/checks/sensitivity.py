@@ -18,6 +18,7 @@ from bayes_rr.modelling.problem import Problem
 from bayes_rr.results.draws import PosteriorEstimates
 from bayes_rr.results.estimates import Estimates
 from bayes_rr.results.flags import Flag, has
+from bayes_rr.results.sorting import Sorted, Statistic, by_row
 
 LARGEST_SHARE = 0.5
 # A uniform prior alone moves a probability whose event never happened by a little over 1 SD.
@@ -31,20 +32,24 @@ _NAMED = 4
 
 def power_scale(problem: Problem, latent: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each column of `values`, the priors' share of its precision, and the SDs by which they move it."""
+    share, shift = by_row(_rates(problem, latent), values.T, 2).T
+    return share, shift
+
+
+def _rates(problem: Problem, latent: np.ndarray) -> Statistic:
     from scipy.special import ndtri
 
     z = latent[:, has_own_prior(problem)]
     centre, half = z.mean(axis=0), len(z) // 2
     z, scores = z - centre, ndtri((np.arange(len(z)) + 0.5) / len(z))
-    share, shift = np.empty((2, values.shape[1]))
-    for first in range(0, values.shape[1], 256):
-        part = slice(first, first + 256)
-        ranked = np.empty(values.T[part].shape)
-        np.put_along_axis(ranked, values.T[part].argsort(axis=1), scores, axis=1)
+
+    def rates(draws: Sorted) -> np.ndarray:
+        ranked = draws.put_back(scores)
         # The halves' errors are independent, so their product does not inflate the square.
         early, late = ranked[:, :half] @ z[:half] / half, ranked[:, half:] @ z[half:] / (len(z) - half)
-        share[part], shift[part] = (early * late).sum(axis=1), -(early + late) @ centre / 2
-    return share.clip(0, 1), shift
+        return np.column_stack([(early * late).sum(axis=1).clip(0, 1), -(early + late) @ centre / 2])
+
+    return rates
 
 
 def check_prior_sensitivity(fit: Estimates) -> Check:
@@ -54,8 +59,8 @@ def check_prior_sensitivity(fit: Estimates) -> Check:
         return Check("prior_sensitivity", "skipped", reason)
     problem, index = fit.problem, fit.quantities.index
     assumed = problem.specification.assumed
-    index = index[fit.varies & np.isfinite(fit.values).all(axis=0) & ~index["quantity"].isin(assumed)]
-    share, shift = power_scale(problem, fit.latent, fit.values[:, index.index])
+    index = index[fit.varies & fit.is_defined & ~index["quantity"].isin(assumed)]
+    share, shift = fit.ordered.by_row(_rates(problem, fit.latent), index.index.to_numpy(), 2).T
     diagnosis = np.select([np.abs(shift) > _LARGEST_SHIFT, share > LARGEST_SHARE], [_PULLED, _MOSTLY_PRIOR], "")
     by = data_columns(problem.strata.groups, problem.strata.labels, _COLUMNS).reindex(index["group"])
     table = by.reset_index(drop=True).assign(prior_share=share, shift=shift, diagnosis=diagnosis)

@@ -11,6 +11,7 @@ from bayes_rr.checks.m_array import MArrayChecks
 from bayes_rr.checks.result import Check, Checks
 from bayes_rr.checks.sensitivity import check_prior_sensitivity
 from bayes_rr.data.histories import MArray
+from bayes_rr.engine.threads import one_thread
 from bayes_rr.errors import InputError, require_choice, resolve_seed
 from bayes_rr.memory import TooLargeError
 from bayes_rr.results.estimates import Estimates
@@ -21,6 +22,7 @@ _NEED_HISTORIES = ("histories", "test3")
 CHECKS = ("convergence", *_OF_FIT, "prior_sensitivity")
 
 
+@one_thread()
 def run_checks(fit: Estimates, warnings: Mapping[Doubt, str], checks: str | Sequence[str] | None, seed: int) -> Checks:
     """`warnings` are the fit's doubts in words, which the check of convergence repeats."""
     names = CHECKS if checks is None else [checks] if isinstance(checks, str) else checks

@@ -1,6 +1,5 @@
 """Measures and parameters, by group and across groups, as one function of the free variables."""
 
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,6 +11,7 @@ from bayes_rr.modelling.layout import Layout
 from bayes_rr.modelling.structure import Meaning, Quantity, Values
 
 ACROSS_GROUPS = -1
+_NUMBERS_AT_ONCE = 4_000_000
 HYPER_MEANINGS = {
     "beta": Meaning("real", "coefficient of a formula, on the link scale"),
     "sd": Meaning("ratio", "standard deviation of effects, on the link scale"),
@@ -66,15 +66,25 @@ class Quantities:
 
     def __call__(self, x: np.ndarray, replaced: Mapping[str, float] | None = None) -> np.ndarray:
         """`replaced` gives values that stand in for parameters in the measures only."""
-        parameters, hyperparameters = self._split(self.program(x))
-        for_measures = {**parameters, **{n: np.full_like(parameters[n], v) for n, v in (replaced or {}).items()}}
-        return self._assemble(parameters, self.measures(for_measures), hyperparameters)
+        require_memory(2 * FLOAT * len(self.index) * len(x), f"Computing {len(x):,} draws", "Use fewer draws")
+        columns, step = np.empty((len(self.index), len(x))), max(_NUMBERS_AT_ONCE // len(self.index), 256)
+        for first in range(0, len(x), step):
+            parameters, hyperparameters = self._split(self.program(x[first : first + step]))
+            stand_ins = {name: np.full_like(parameters[name], value) for name, value in (replaced or {}).items()}
+            measures = self.measures({**parameters, **stand_ins})
+            self._assemble(parameters, measures, hyperparameters, columns[:, first : first + step])
+        return columns.T
 
     def from_parameters(self, parameters: Values) -> np.ndarray:
         """The same columns from parameters with axes (point, group). Hyperparameters are NaN."""
         n_hyper = int((self.index["role"] == "hyperparameter").sum())
         unknown = np.full((len(parameters[self._parameters[0].name]), n_hyper), np.nan)
-        return self._assemble(parameters, self.measures(parameters), unknown)
+        require_memory(
+            3 * FLOAT * len(self.index) * len(unknown), f"Computing {len(unknown):,} draws", "Use fewer draws"
+        )
+        columns = np.empty((len(self.index), len(unknown)))
+        self._assemble(parameters, self.measures(parameters), unknown, columns)
+        return columns.T
 
     def outputs_of(self, columns: np.ndarray) -> np.ndarray:
         """Where `program` puts some columns that are parameters of a group, or hyperparameters."""
@@ -89,16 +99,18 @@ class Quantities:
 
     def _split(self, outputs: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
         size = self.n_groups
-        values = {q.name: outputs[:, i * size : (i + 1) * size].copy() for i, q in enumerate(self._parameters)}
+        # Each group's points lie together, as they will in the columns.
+        values = {q.name: outputs[:, i * size : (i + 1) * size].copy("F") for i, q in enumerate(self._parameters)}
         for group, name in self._unknown:
             values[name][:, group] = np.nan
-        return values, outputs[:, len(values) * size :]
+        return values, outputs[:, len(values) * size :].copy()
 
-    def _assemble(self, parameters: Values, measures: Mapping[Quantity, np.ndarray], hyper: np.ndarray) -> np.ndarray:
+    def _assemble(
+        self, parameters: Values, measures: Mapping[Quantity, np.ndarray], hyper: np.ndarray, columns: np.ndarray
+    ) -> None:
+        """Fill `columns`, which has axes (column, point)."""
         width = self.n_groups + (self.n_groups > 1)
-        require_memory(3 * FLOAT * len(self.index) * len(hyper), f"Computing {len(hyper):,} draws", "Use fewer draws")
-        columns = np.empty((len(self.index), len(hyper)))
-        blocks = columns[: width * len(self._by_group)].reshape(len(self._by_group), width, len(hyper))
+        blocks = columns[: width * len(self._by_group)].reshape(len(self._by_group), width, len(hyper), copy=False)
         for block, quantity, is_ratio, lacking in zip(
             blocks, self._by_group, self._is_ratio, self._lacking, strict=True
         ):
@@ -110,10 +122,14 @@ class Quantities:
             if self.n_groups > 1:
                 block[0] = _mean_over_groups(block[1:], is_ratio)
         columns[width * len(self._by_group) :] = hyper.T
-        return columns.T
 
 
 def _mean_over_groups(values: np.ndarray, geometric: bool) -> np.ndarray:
     """Every group counts alike, except those in which the quantity is undefined."""
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        return np.asarray(np.exp(np.nanmean(np.log(values), axis=0)) if geometric else np.nanmean(values, axis=0))
+    with np.errstate(all="ignore"):
+        values = np.log(values) if geometric else values
+        total, count = values.sum(axis=0), np.array(len(values))
+        if np.isnan(total).any():
+            known = ~np.isnan(values)
+            total, count = values.sum(axis=0, where=known), known.sum(axis=0)
+        return np.asarray(np.exp(total / count) if geometric else total / count)

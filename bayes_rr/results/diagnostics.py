@@ -3,69 +3,97 @@
 The results are ArviZ's, which takes them one quantity at a time and is slow to load.
 """
 
-from functools import cache
+from functools import cache, partial
 from statistics import NormalDist
 
 import numpy as np
 
-_DRAWS_AT_ONCE = 2**20
+from bayes_rr.results.sorting import Sorted, by_row, row_starts, sort_rows
+
+_FEW_LAGS = 24
 
 
 def ess_and_r_hat(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For draws with axes (quantity, chain, draw). Both are NaN for fewer than four draws a chain."""
-    ess, r_hat = np.full((2, len(draws)), np.nan)
-    half = draws.shape[2] // 2
-    if half < 2:
-        return ess, r_hat
-    step = _DRAWS_AT_ONCE // (draws.shape[1] * draws.shape[2]) + 1
-    for first in range(0, len(draws), step):
-        chunk = draws[first : first + step]
-        split = np.concatenate([chunk[:, :, :half], chunk[:, :, -half:]], axis=1)
-        bulk = _normal_scores(split)
-        folded = _normal_scores(np.abs(split - np.median(split, axis=(1, 2), keepdims=True)))
-        with np.errstate(all="ignore"):
-            ess[first : first + step] = _ess(bulk)
-            r_hat[first : first + step] = np.maximum(_r_hat(bulk), _r_hat(folded))
+    n_quantities, n_chains, length = draws.shape
+    ess, r_hat = by_row(partial(diagnose, length), draws.reshape(n_quantities, n_chains * length), 2).T
     return ess, r_hat
+
+
+@np.errstate(all="ignore")
+def diagnose(length: int, draws: Sorted) -> np.ndarray:
+    """The ESS and R-hat of each row, which had chains of some length end to end."""
+    n_rows, half = len(draws.values), length // 2
+    if half < 2:
+        return np.full((n_rows, 2), np.nan)
+    if length % 2:  # the middle draw is in neither half of its chain
+        draws = sort_rows(np.delete(draws.put_back(draws.values), np.s_[half::length], axis=1))
+    bulk, folded = (_Chains(_normal_scores(each).reshape(n_rows, -1, half)) for each in (draws, _fold(draws)))
+    return np.column_stack([bulk.ess(), np.maximum(bulk.r_hat(), folded.r_hat())])
+
+
+def _fold(draws: Sorted) -> Sorted:
+    """Distances from the median. Those on each side are in order already, and a stable sort only merges them."""
+    half = draws.values.shape[1] // 2
+    values, places = (np.hstack([each[:, half - 1 :: -1], each[:, half:]]) for each in draws)
+    distances = np.abs(values - (values[:, :1] + values[:, half : half + 1]) / 2)
+    order = distances.argsort(axis=1, kind="stable") + row_starts(distances)
+    return Sorted(distances.take(order), places.take(order))
 
 
 @cache
 def _score_by_twice_rank(size: int) -> np.ndarray:
     ranks = np.arange(2, 2 * size + 1) / 2
-    return np.array([NormalDist().inv_cdf(share) for share in (ranks - 3 / 8) / (size + 1 / 4)])
+    return np.array(list(map(NormalDist().inv_cdf, ((ranks - 3 / 8) / (size + 1 / 4)).tolist())))
 
 
-def _normal_scores(draws: np.ndarray) -> np.ndarray:
-    flat = draws.reshape(len(draws), -1)
-    order, positions = flat.argsort(axis=1), np.arange(flat.shape[1], dtype=np.int32)
-    starts = np.ones(flat.shape, dtype=bool)
-    starts[:, 1:] = np.diff(np.take_along_axis(flat, order, axis=1), axis=1) != 0
-    # Tied draws share the mean of their ranks.
-    first = np.maximum.accumulate(np.where(starts, positions, 0), axis=1)
-    last = np.minimum.accumulate(np.where(np.roll(starts, -1, axis=1), positions, positions[-1])[:, ::-1], axis=1)
-    scores = np.empty(flat.shape)
-    np.put_along_axis(scores, order, _score_by_twice_rank(len(positions))[first + last[:, ::-1]], axis=1)
-    return scores.reshape(draws.shape)
+def _normal_scores(draws: Sorted) -> np.ndarray:
+    """Tied draws share the mean of their ranks."""
+    size, equals_next = draws.values.shape[1], np.zeros(draws.values.shape, dtype=bool)
+    np.equal(draws.values[:, :-1], draws.values[:, 1:], out=equals_next[:, :-1])
+    tied, table = np.flatnonzero(equals_next), _score_by_twice_rank(size)
+    starts = np.flatnonzero(np.diff(tied, prepend=-2) > 1)
+    lengths, scores = np.diff(starts, append=len(tied)), draws.put_back(table[::2]).reshape(-1)
+    shared = np.repeat(table[2 * (tied[starts] % size) + lengths], lengths)
+    scores[draws.places.take(tied)] = scores[draws.places.take(tied + 1)] = shared
+    return scores
 
 
-def _r_hat(chains: np.ndarray) -> np.ndarray:
-    length = chains.shape[2]
-    between, within = chains.mean(axis=2).var(axis=1, ddof=1), chains.var(axis=2, ddof=1).mean(axis=1)
-    return np.asarray(np.sqrt(between / within + (length - 1) / length))
+class _Chains:
+    """Scores with axes (quantity, chain, draw)."""
 
+    def __init__(self, scores: np.ndarray) -> None:
+        means = scores.mean(axis=2, keepdims=True)
+        self._centred, self._length = scores - means, scores.shape[2]
+        self._between = means.var(axis=1, ddof=1)
+        self._within = self._covariance(0)[:, None] * self._length / (self._length - 1)
 
-def _ess(chains: np.ndarray) -> np.ndarray:
-    length, size = chains.shape[2], chains.shape[1] * chains.shape[2]
-    means = chains.mean(axis=2, keepdims=True)
-    spectrum = np.fft.rfft(chains - means, 2 * length, axis=2)
-    covariance = np.fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1), axis=1)[:, :length] / length
-    within = covariance[:, :1] * length / (length - 1)
-    correlation = 1 - (within - covariance) / (covariance[:, :1] + means.var(axis=1, ddof=1))
-    correlation[:, 0] = 1
-    # Geyer's sequence: sums of adjacent lags, made monotone, up to the first that is not positive.
-    n_pairs = max((length - 1) // 2, 1)
-    pairs = correlation[:, : 2 * n_pairs].reshape(len(chains), n_pairs, 2).sum(axis=2)
-    end = np.minimum(np.logical_and.accumulate(pairs > 0, axis=1).sum(axis=1), n_pairs - 1)
-    kept = np.where(np.arange(n_pairs) < end[:, None], np.minimum.accumulate(pairs, axis=1), 0)
-    time = -1 + 2 * kept.sum(axis=1) + correlation[np.arange(len(chains)), 2 * end].clip(0)
-    return np.asarray(size / np.maximum(time, 1 / np.log10(size)))
+    def r_hat(self) -> np.ndarray:
+        return np.asarray(np.sqrt(self._between / self._within + (self._length - 1) / self._length)[:, 0])
+
+    def ess(self) -> np.ndarray:
+        """Most chains forget within a few lags. Only the others need every lag, which a Fourier transform gives."""
+        length, size = self._length, self._centred[0].size
+        n_lags = 2 * max((length - 1) // 2, 1)
+        few = np.column_stack([self._covariance(lag) for lag in range(min(_FEW_LAGS, n_lags))])
+        time, is_slow = self._correlation_time(few, slice(None))
+        if is_slow.any():
+            spectrum = np.fft.rfft(self._centred[is_slow], 2 * length, axis=2)
+            every = np.fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1), axis=1)[:, :n_lags] / length
+            time[is_slow] = self._correlation_time(every, is_slow)[0]
+        return np.asarray(size / np.maximum(time, 1 / np.log10(size)))
+
+    def _covariance(self, lag: int) -> np.ndarray:
+        products = np.vecdot(self._centred[..., lag:], self._centred[..., : self._length - lag])
+        return np.asarray(products.sum(axis=1) / self._centred[0].size)
+
+    def _correlation_time(self, covariance: np.ndarray, rows: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
+        """From an even number of lags. Also whether those ran out before the correlation did."""
+        correlation = 1 - (self._within[rows] - covariance) / (covariance[:, :1] + self._between[rows])
+        correlation[:, 0] = 1
+        # Geyer's sequence: sums of adjacent lags, made monotone, up to the first that is not positive.
+        pairs = correlation[:, ::2] + correlation[:, 1::2]
+        n_positive, n_pairs = np.logical_and.accumulate(pairs > 0, axis=1).sum(axis=1), pairs.shape[1]
+        end = np.minimum(n_positive, n_pairs - 1)
+        kept = np.where(np.arange(n_pairs) < end[:, None], np.minimum.accumulate(pairs, axis=1), 0)
+        return -1 + 2 * kept.sum(axis=1) + correlation[np.arange(len(pairs)), 2 * end].clip(0), n_positive == n_pairs

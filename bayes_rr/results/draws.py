@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -12,10 +12,11 @@ from bayes_rr.inference import labelling
 from bayes_rr.inference.footprints import require_room_for_draws
 from bayes_rr.inference.posterior import Posterior
 from bayes_rr.modelling.study import Study
-from bayes_rr.results.diagnostics import ess_and_r_hat
+from bayes_rr.results.diagnostics import diagnose
 from bayes_rr.results.estimates import NUMBERS, Estimates
 from bayes_rr.results.flags import Doubt, Flag
 from bayes_rr.results.identification import posterior_flags
+from bayes_rr.results.sorting import Sorted, SortedOnce, by_row
 
 LEAST_ESS = 400
 LARGEST_R_HAT = 1.01
@@ -58,13 +59,17 @@ class PosteriorEstimates(Estimates):
             return np.asarray(np.ptp(self.values, axis=0) > 1e-12 * np.abs(self.values[0]))
 
     @cached_property
+    def is_defined(self) -> np.ndarray:
+        return np.asarray(np.isfinite(self.values).all(axis=0))
+
+    @cached_property
     def flags(self) -> np.ndarray:
         index, flags = self.quantities.index, posterior_flags(self.problem, self.latent, self.values)
         flags[self._forecast_columns() & (index["group"] >= 0)] |= Flag.FORECAST
         if len(self.latent) > 1:
             flags[~self.varies] = Flag.FIXED
         flags[index["quantity"].isin(self.problem.specification.assumed)] = Flag.ASSUMED
-        flags[~np.isfinite(self.values).all(axis=0)] = Flag.UNDEFINED
+        flags[~self.is_defined] = Flag.UNDEFINED
         return flags
 
     def _forecast_columns(self) -> np.ndarray:
@@ -75,17 +80,20 @@ class PosteriorEstimates(Estimates):
                 parameters[name][:, position] = np.nan
         return np.isnan(self.quantities.from_parameters(parameters)[0]) & np.isfinite(self.values[0])
 
+    @cached_property
+    def ordered(self) -> SortedOnce:
+        """Its rows are the quantities' columns."""
+        return SortedOnce(self.values.T)
+
     def _diagnostics(self, columns: np.ndarray) -> np.ndarray:
         """Bulk ESS and R-hat, with axes (column, 2). They are NaN for a constant."""
         new = [column for column in columns.tolist() if column not in self._diagnosed and self.varies[column]]
-        for first in range(0, len(new), 512):
-            part = new[first : first + 512]
-            found = ess_and_r_hat(self.values.T[part].reshape(len(part), *self.shape))
-            self._diagnosed.update(zip(part, zip(*found, strict=True), strict=True))
+        found = self.ordered.by_row(partial(diagnose, self.shape[1]), np.array(new, dtype=int), 2)
+        self._diagnosed.update(zip(new, map(tuple, found.tolist()), strict=True))
         return np.array([self._diagnosed.get(column, (np.nan, np.nan)) for column in columns.tolist()]).reshape(-1, 2)
 
     def statistics(self, columns: np.ndarray, level: float) -> pd.DataFrame:
-        table = describe_draws(self.values.T[columns], level)
+        table = pd.DataFrame(self.ordered.by_row(partial(_describe, level), columns, len(NUMBERS)), columns=NUMBERS)
         table[["ess_bulk", "r_hat"]] = self._diagnostics(columns)
         return table.assign(flag=self.flags[columns])
 
@@ -148,11 +156,16 @@ class PosteriorEstimates(Estimates):
 
 def describe_draws(draws: np.ndarray, level: float) -> pd.DataFrame:
     """The numbers of a summary for draws with axes (quantity, draw). Intervals are equal-tailed."""
-    table = pd.DataFrame(np.nan, range(len(draws)), NUMBERS)
-    with np.errstate(all="ignore"):
-        lower, median, upper = np.quantile(draws, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=1)
-        spread = (draws - draws[:, :1]).std(axis=1)  # exactly 0 for a constant
-        mean = np.where(spread == 0, draws[:, 0], draws.mean(axis=1))
-    found = np.where(np.isfinite(mean), [mean, spread, lower, upper, median], np.nan)
-    table[["estimate", "sd", "lower", "upper", "median"]] = found.T
-    return table
+    return pd.DataFrame(by_row(partial(_describe, level), draws, len(NUMBERS)), columns=NUMBERS)
+
+
+@np.errstate(all="ignore")
+def _describe(level: float, draws: Sorted) -> np.ndarray:
+    """The `NUMBERS` of each row, with NaN for the diagnostics."""
+    values, size = draws.values, draws.values.shape[1]
+    mean = np.where(values[:, 0] == values[:, -1], values[:, 0], values.mean(axis=1))  # exact for a constant
+    gaps, ranks = values - mean[:, None], (size - 1) * np.array([(1 - level) / 2, 0.5, (1 + level) / 2])
+    below, above = values[:, np.floor(ranks).astype(int)], values[:, np.ceil(ranks).astype(int)]
+    found = dict(zip(("lower", "median", "upper"), (below + (above - below) * (ranks % 1)).T, strict=True))
+    found |= {"estimate": mean, "sd": np.sqrt(np.einsum("ij,ij->i", gaps, gaps) / size)}
+    return np.column_stack([np.where(np.isfinite(mean), found.get(name, np.nan), np.nan) for name in NUMBERS])
