@@ -1,5 +1,9 @@
 """The `bayes-rr` command: thin wrappers over the Python interface."""
 
+import atexit
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
@@ -9,9 +13,23 @@ from bayes_rr.cli.commands import batch, check, design, fit, histories, inspect,
 from bayes_rr.cli.console import console
 from bayes_rr.errors import InputError
 
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+
 
 class _BadInput(click.ClickException):
     exit_code = 2
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Most objects are the libraries' own. Searching them for garbage as they load, and at exit, slows a short fit."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 class _Group(click.Group):
@@ -19,7 +37,7 @@ class _Group(click.Group):
         from bayes_rr.inputs import own_inputs
 
         try:
-            with console(ctx), own_inputs():
+            with _seldom_collecting(), console(ctx), own_inputs():
                 return super().invoke(ctx)
         except InputError as error:
             raise _BadInput(str(error)) from error

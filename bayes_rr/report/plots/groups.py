@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from bayes_rr.analysis.pooled import forecast, shrinkage
+from bayes_rr.analysis.pooled import forecast
 from bayes_rr.errors import InputError
 from bayes_rr.modelling.quantities import ACROSS_GROUPS
 from bayes_rr.report import estimates as e
@@ -20,6 +20,7 @@ from bayes_rr.report.plots import canvas as c
 from bayes_rr.report.plots import marks
 from bayes_rr.report.plots.canvas import Canvas, Categories, Panel
 from bayes_rr.report.plots.marks import Series
+from bayes_rr.report.separate import fitted_alone, shares_between_groups
 from bayes_rr.report.wording import brief
 from bayes_rr.results.draws import PosteriorEstimates
 from bayes_rr.results.estimates import Estimates
@@ -79,7 +80,7 @@ def _series(
     if (separate or forecast) and not e.is_posterior(fit):
         raise InputError("`separate` and `forecast` need a posterior. Use model.sample().")
     if separate is None:
-        separate = e.is_posterior(fit) and bool(problem.pooling != "none" or problem.formulas)
+        separate = shares_between_groups(fit)
     groups = list(map(problem.strata.label, problem.strata.groups))
     size = 4.5 if len(groups) > _MANY_GROUPS else 5.5
     series = [Series(own, "pooled" if separate else "", size=size)]
@@ -124,7 +125,7 @@ def _draw(ax: Axes, series: Sequence[Series], mean: Any, places: np.ndarray) -> 
 
 def _separate(fit: PosteriorEstimates, pooled: pd.DataFrame, level: float) -> pd.DataFrame:
     """Each group fitted alone, with Wald intervals."""
-    alone = shrinkage(fit, list(pooled["quantity"].unique())).table
+    alone = fitted_alone(fit, tuple(pooled["quantity"].unique()))
     value, sd, flag = (alone[name].to_numpy() for name in ("separate", "separate_sd", "flag"))
     lower, upper = wald_limits(value, sd, pooled["scale"].to_numpy(), level, True).T
     return e.with_standing(pooled.assign(estimate=value, sd=sd, lower=lower, upper=upper, flag=flag))
