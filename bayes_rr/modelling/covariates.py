@@ -8,12 +8,13 @@ import pandas as pd
 
 from bayes_rr.data.tables.cells import as_labels, is_code, looks_numeric, parse_numbers, spelt_two_ways
 from bayes_rr.data.tables.frames import as_text, is_categorical, typed_frame
-from bayes_rr.data.tables.names import names_a_code, names_a_measurement
+from bayes_rr.data.tables.names import has_word, names_a_code, names_a_measurement
 from bayes_rr.errors import Caution, InputError
 from bayes_rr.modelling.observations import Strata, holds_numbers
 
 _MARKED_NUMBER = re.compile(r"[<>~≈≤≥$]?=?\s*[-+]?\d[\d.,]*\s*([%*?°]+[CF]?|mm|cm|m|k?g|km|k?cfs|cms|days?|deg ?[CF])?")
 _STAND_INS = (-9999, -999, -999.9, -99.9, -99, 999, 999.9, 9999, 99999)
+_BODY_SIZE = re.compile(r"(fork|total)?len(gth)?|lgth|fl|tl|weight|wt|mass")
 _MOST_CODES = 30
 _MOST_SCATTERED_CODES = 12
 
@@ -81,7 +82,7 @@ def cautions(given: pd.Series, used: pd.Series, *, transformed: bool, is_shared:
                 f"slope, write plain numbers. For categories, write C({name})."
             )
         return
-    if stand_in := _stand_in(values):
+    if (stand_in := _stand_in(name, values)) is not None:
         yield Caution.that(f"`{name}` has the value {stand_in:g}, far from the rest. If it means unknown, blank it.")
     if transformed:
         return
@@ -118,8 +119,16 @@ def _like_codes(name: str, values: pd.Series, is_shared: bool) -> bool:
     return bool(names_a_code(name) or ((values % 1 == 0).all() and (is_run or is_few)))
 
 
-def _stand_in(values: pd.Series) -> float | None:
-    """A number such as -999 that stands for a missing one."""
+def _stand_in(name: str, values: pd.Series) -> float | None:
+    """A number such as -999, or a length of 0, that stands for a missing one."""
+    none, sizes = values[values <= 0], values[values > 0]
+    if (
+        has_word(name, _BODY_SIZE)
+        and len(none) == 1
+        and len(sizes) > 1
+        and sizes.min() > 3 * np.diff(np.sort(sizes)).mean()
+    ):
+        return float(none.iloc[0])
     marks, rest = values[values.isin(_STAND_INS)], values[~values.isin(_STAND_INS)]
     if len(rest) < 2:
         return None

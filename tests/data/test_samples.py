@@ -133,7 +133,7 @@ NO_RELEASES = "never read are missing.*`releases`"
         ("fpc_fall_chinook_adults_to_2009.csv", {}, 6_600, None),
         ("geese.inp", {}, 21_435, None),
         ("ptagis_cth_imnaha_2018_utf16.csv", {"labels": True}, 37, NO_RELEASES),
-        ("ptagis_cth_imnaha_utf16_damaged.csv", {"labels": True}, 2, NO_RELEASES),
+        ("ptagis_cth_imnaha_utf16_damaged.csv", {"labels": True}, 2, f"{NO_RELEASES}|cut off.*export it again"),
         ("ptagis_cth_lemhi_juveniles_2021.csv", {"labels": True}, 3_622, None),
         ("ptagis_cth_prosser_steelhead_2012.csv", {"labels": True}, 725, None),
         ("radio_lemhi_17_18_histories.csv", {"format": "wide"}, 88, None),

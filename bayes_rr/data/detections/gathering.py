@@ -10,7 +10,12 @@ from bayes_rr.data.detections.cohort import Cohort
 from bayes_rr.data.detections.listed_tags import join_tags_of_one_fish
 from bayes_rr.data.detections.reads import UNCLAIMED, Detections
 from bayes_rr.data.detections.releases import read_releases, with_releases
-from bayes_rr.data.detections.window import drop_reads_before_release, drop_reads_outside, exclude_earlier_releases
+from bayes_rr.data.detections.window import (
+    doubt_release_times,
+    drop_reads_before_release,
+    drop_reads_outside,
+    exclude_earlier_releases,
+)
 from bayes_rr.data.detections.years import YearRule
 from bayes_rr.data.tables.frames import as_text
 from bayes_rr.data.tables.sheets import Source, name_key
@@ -66,6 +71,9 @@ def gather(
         cohort.exclude(orphans, "PTAGIS lists them as orphaned or disowned")
     _select(cohort, {name: given for name, given in (select or {}).items() if name not in by_year})
     cohort.ledger.record(cohort.having(cohort.is_event("Mark Duplicate")), "were marked twice: the first mark is used")
+    if detections.years_are_of_reads and "year" not in known.columns:
+        _prefer_year_of_release(cohort)
+    doubt_release_times(cohort)
     drop_reads_before_release(cohort)
     drop_reads_outside(cohort, start, end)
     cohort.overrides = _read_overrides(cohort, overrides)
@@ -80,6 +88,13 @@ def settle_years(cohort: Cohort, started_later: np.ndarray | None = None) -> Non
     cohort.fish["year"] = cohort.years.of(cohort.fish, cohort.never_read & ~cohort.excluded)
     _select(cohort, cohort.years.select)
     exclude_earlier_releases(cohort, started_later)
+
+
+def _prefer_year_of_release(cohort: Cohort) -> None:
+    """The year of a fish's first read depends on where it was missed."""
+    if (dated := cohort.fish["release_time"].notna()).any():
+        cohort.fish["year"] = cohort.fish["year"].mask(dated)
+        cohort.notes.append("The detections' `year` is only that of each read. The year of release is used instead.")
 
 
 def _exclude_unmarked(cohort: Cohort) -> None:

@@ -48,6 +48,7 @@ class Detections(Printable):
     aliases: pd.DataFrame | None = None
     has_release_rows: bool = False
     roles: Mapping[str, str] = field(default_factory=dict)
+    years_are_of_reads: bool = False
 
     def _headline(self) -> str:
         return f"Detections: {len(self.table):,} rows, {len(self.fish):,} tags"
@@ -108,7 +109,17 @@ def read_detections(
     first_rows = np.unique(rows["tag"].cat.codes, return_index=True)[1]
     reads = rows.drop(columns=[*_FISH_COLUMNS, *TIME_COLUMNS[1:]], errors="ignore")
     origins = origins.iloc[first_rows].reset_index(drop=True)
-    return Detections(reads, fish, origins, tuple(notes), clock, aliases, has_release_rows, roles)
+    of_reads = format == "detections" and "year" not in columns and _years_are_of_reads(rows)
+    return Detections(reads, fish, origins, tuple(notes), clock, aliases, has_release_rows, roles, of_reads)
+
+
+def _years_are_of_reads(rows: pd.DataFrame) -> bool:
+    """Whether `year` only repeats the year of each row's time, and so changes in the course of some fish's life."""
+    if "year" not in rows:
+        return False
+    dated = rows.loc[rows["time"].notna(), ["tag", "year"]].assign(of_read=rows["time"].dt.year).drop_duplicates()
+    stated = pd.to_numeric(dated["year"].astype("str"), errors="coerce")
+    return bool((stated == dated["of_read"]).all() and dated["tag"].duplicated().any())
 
 
 def _zone_notes(parts: list[Part], clock: Clock) -> list[str]:

@@ -14,7 +14,8 @@ from bayes_rr.data.detections.time_columns import clock_columns, has_clocks, joi
 from bayes_rr.data.formats.detection_columns import DETECTION_COLUMNS, PIT_FORMATS
 from bayes_rr.data.roles import Role, column_roles
 from bayes_rr.data.tables.cells import is_missing, unprotect
-from bayes_rr.data.tables.sheets import Source
+from bayes_rr.data.tables.names import names_an_identifier
+from bayes_rr.data.tables.sheets import Source, name_key
 from bayes_rr.data.tables.table import Table, read_table
 from bayes_rr.data.tables.times import looks_like_clock_numbers, read_stamps, with_date
 from bayes_rr.data.tables.zones import Stamps, find_zone
@@ -102,7 +103,24 @@ def read_part(source: Source, format: str, columns: dict[str, str], keep: list[s
     unused = [*([] if has_code_space(table) else ["code_space"]), *([] if "animal" in names else ["animal"])]
     rows = rows.rename(columns={name: f"{name}_original" for name in unused})
     rows = rows.assign(**{name: cells for name, cells in kept.items() if name not in [*rows, *timed]})
-    return Part(rows, stamps, table.origins, table.notes, roles)
+    doubts = [] if "tag" in columns else _doubts_of_signal(table, free)
+    return Part(rows, stamps, table.origins, (*table.notes, *doubts), roles)
+
+
+def _doubts_of_signal(table: Table, free: list[str]) -> list[Caution]:
+    """`signal` is an acoustic tag's number in some files, and the strength of a read in others."""
+    header = table.header("tag")
+    if name_key(header) != "signal" or has_code_space(table):
+        return []
+    named = [name for name in free if names_an_identifier(name) or name_key(name) in ("id", "code", "fish", "animal")]
+    rivals = [name for name in named if table.frame[name].nunique() < len(table.frame[["tag", name]].drop_duplicates())]
+    return [
+        Caution.that(
+            f"each value of '{header}' in {table.name} was taken as one fish, but '{table.header(name)}' may be what "
+            f"tells fish apart. Give columns = {{tag = '{table.header(name)}'}}, or columns = {{tag = '{header}'}}."
+        )
+        for name in rivals[:1]
+    ]
 
 
 def _with_release_time(table: Table, free: list[str], faults: list[str]) -> tuple[Table, list[str]]:

@@ -87,11 +87,12 @@ def find_fish(
 
 
 def respellings(some: pd.Series, others: pd.Series) -> list[tuple[str, str]]:
-    """Pairs of tags that differ only in punctuation, leading zeros or a final .0."""
+    """Pairs of tags that differ only in punctuation, leading zeros, or zeros that end a decimal such as 149.320."""
 
     def keyed(tags: pd.Series) -> pd.DataFrame:
-        keys = tags.str.upper().str.replace(r"\.0$|[\W_]", "", regex=True).str.lstrip("0")
-        return pd.DataFrame({"key": keys, "tag": tags})
+        trimmed = tags.str.replace(r"^(\d+\.\d*?)0+$", r"\1", regex=True)
+        keys = (each.str.upper().str.replace(r"\.0$|[\W_]", "", regex=True).str.lstrip("0") for each in (tags, trimmed))
+        return pd.concat(pd.DataFrame({"key": each, "tag": tags}) for each in keys).drop_duplicates()
 
-    pairs = keyed(some).merge(keyed(others), on="key")
+    pairs = keyed(some).merge(keyed(others), on="key").drop_duplicates("tag_x")
     return list(zip(pairs["tag_x"], pairs["tag_y"], strict=True))

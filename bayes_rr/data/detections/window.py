@@ -4,9 +4,25 @@ import numpy as np
 import pandas as pd
 
 from bayes_rr.data.detections.cohort import Cohort, Window
+from bayes_rr.data.detections.years import YEARS
 from bayes_rr.data.tables.times import time_option
 
 _DAY = pd.Timedelta(days=1)
+
+
+def doubt_release_times(cohort: Cohort) -> None:
+    """Dates that were mistyped, or numbers such as 121 or 50121 that were taken for a spreadsheet's days."""
+    released, times = cohort.fish["release_time"], cohort.reads["time"]
+    too_late = (released > times.max() + _DAY) & _is_read(cohort)
+    too_early = (released.dt.year < YEARS.start) & (times.min() >= pd.Timestamp(YEARS.start, 1, 1))
+    if (odd := (too_late | too_early) & ~cohort.excluded).any():
+        first = int(odd.argmax())
+        cohort.caution(
+            f"{odd.sum():,} fish have a time of release that does not fit the reads, which run from "
+            f"{times.min():%Y-%m-%d} to {times.max():%Y-%m-%d} (first: tag {cohort.fish['tag'].iloc[first]}, taken as "
+            f"{released.iloc[first]:%Y-%m-%d}). Only reads after a release are used. Check those dates, and write them "
+            "like 2021-05-17."
+        )
 
 
 def drop_reads_before_release(cohort: Cohort) -> None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pandas as pd
 
 from bayes_rr.data.tables.cells import is_missing
-from bayes_rr.data.tables.names import has_word, names_a_code, names_a_measurement, words
+from bayes_rr.data.tables.names import has_word, names_a_code, names_a_measurement, names_an_identifier, words
 from bayes_rr.data.tables.table import Table
 from bayes_rr.errors import Caution, InputError
 
@@ -17,6 +17,7 @@ _COUNT_WORD = re.compile(
     r"n|no|#|(total|tot|sum|tally|count|cnt|ct|num|number|freq|frequency|frequencies|qty|quantity)s?|"
     r"(n|no|num|total)?(fish|smolts?|individuals|ind|animals|birds|tags|obs|tagged|released)(count)?"
 )
+_COUNTED_PER_FISH = re.compile(r"det(ection)?s?|reads|hits|pings|recap(ture)?s|scales?|spots?")
 _RADIO_KHZ = (140_000, 175_000)
 _FEWEST_FOR_A_RUN = 5
 _MOST_GUESSES = 5
@@ -76,6 +77,8 @@ def _doubts_of_count(table: Table) -> list[Caution]:
     radio_like = (len(values) > 2 and _is_narrow(values)) or (values.min() > 20 and not _is_tally(table, "count"))
     if _has_tags(table):
         cause = "each row has a tag of its own"
+    elif own := [name for name in table.frame if names_an_identifier(name) and _has_tags(table, name)]:
+        cause = f"each row has its own '{table.header(own[0])}'"
     elif header.lower().startswith("freq") and radio_like:
         cause = "it could be a tag's radio frequency"
     else:
@@ -92,7 +95,8 @@ def _likely_count(table: Table, free: list[str]) -> list[str]:
     """Columns of whole numbers that are named like counts; or else those that the rows seem to be a tally of."""
     if _has_tags(table):
         return []
-    whole = {name: _whole_numbers(table, name) for name in free if not names_a_measurement(name)}
+    free = [name for name in free if not (names_a_measurement(name) or has_word(name, _COUNTED_PER_FISH))]
+    whole = {name: _whole_numbers(table, name) for name in free}
     names = [name for name, values in whole.items() if (values > 1).any() and not _is_row_number(values)]
     # `lot_number` is a code, but `number` and `total_number` count.
     codes = [name for name in names if names_a_code(name) and not all(map(_COUNT_WORD.fullmatch, words(name)))]
@@ -111,9 +115,9 @@ def _is_tally(table: Table, name: str) -> bool:
     return bool(keys) and not frame.duplicated(keys).any()
 
 
-def _has_tags(table: Table) -> bool:
-    """Whether `tag` tells fish apart, and is not a kind of tag."""
-    tags = table.frame.get("tag")
+def _has_tags(table: Table, column: str = "tag") -> bool:
+    """Whether a column tells fish apart, and is not a kind of tag."""
+    tags = table.frame.get(column)
     return tags is not None and tags[tags != ""].nunique() > max(1, 0.9 * len(tags))
 
 

@@ -16,6 +16,8 @@ JUVENILE_PREFIX = re.compile(r"juv(?:enile)?[._ ](?=\w)", re.I)
 ADULT_PREFIX = re.compile(r"adu(?:lt)?[._ ](?!year$|yr$|age$)(?=\w)", re.I)
 _RELEASE = re.compile(r"rel|releas\w*|mark\w*|tag\w+|trap\w*")
 _DIGITS = r"\d+(?:\.\d+)?"
+_RIVER_KM = re.compile(rf"r?km[ ._]?({_DIGITS})", re.I)
+_LETTERED = re.compile(r"((?:site|gate|array|station|receiver|line|dam|weir)[ ._])[a-z]", re.I)
 _TRAIT = re.compile(
     r"(ad|fin|un)?clip\w*|ad|adipose|cwt|pit|sex|(fe)?male|wild|hatchery|hor|nor|origin|rear|jack|mature|treat\w*|trt|"
     r"control|group|barg\w*|truck\w*|transp\w*|trans|remov\w*|censor\w*|dead|alive|mort\w*|injur\w*|descal\w*|"
@@ -101,12 +103,14 @@ def _doubts_of_order(sites: list[str]) -> Iterator[str]:
     is_misnumbered = any(each not in (sorted(each), sorted(each, reverse=True)) for each in series.values())
     if is_misnumbered or (order_faults(sites, "juvenile") and order_faults(sites, "adult")):
         yield "fish may not pass them in that order"
+    elif len(kms := [float(found[1]) for found in map(_RIVER_KM.fullmatch, sites) if found]) > 1 and kms[0] < kms[-1]:
+        yield "they run upstream, and fish may not pass them in that order"
     elif len(names) > 2 and names == sorted(names) and not runs_downstream:
         yield "they are in alphabetical order, and fish may not pass them in that order"
 
 
 def _describes_fish(name: str) -> bool:
-    return has_word(name, _TRAIT) or names_a_measurement(name)
+    return has_word(name, _TRAIT) or (names_a_measurement(name) and not _RIVER_KM.fullmatch(name))
 
 
 def _is_release(table: Table, name: str) -> bool:
@@ -114,9 +118,11 @@ def _is_release(table: Table, name: str) -> bool:
 
 
 def _style(name: str) -> str:
-    """What the names of a run of sites share: they are codes, or one word with a number. Else nothing."""
+    """What the names of a run of sites share: they are codes, or one word with a number or letter. Else nothing."""
     if dam_name(name) in DAMS or re.fullmatch(r"[A-Z][A-Z\d]{0,5}|[a-z]", name):
         return "CODE"
+    if lettered := _LETTERED.fullmatch(name):
+        return lettered[1]
     return re.sub(_DIGITS, "#", name) if re.search(r"\d", name) else ""
 
 
@@ -127,13 +133,11 @@ def _could_be_a_site(table: Table, name: str) -> bool:
 
 
 def _holds_measurements(table: Table, name: str) -> bool:
-    if (
-        names_a_measurement(name)
-        and is_dated(table.frame[name]).any()
-        and not any(dam_name(word) in DAMS for word in words(name))
-    ):
-        return True
     values = pd.to_numeric(table.frame[name].str.replace(",", "."), errors="coerce").dropna()
+    if names_a_measurement(name) and not any(dam_name(word) in DAMS for word in words(name)):
+        if is_dated(table.frame[name]).any():
+            return True
+        values = values[values != 0]  # 0 stands in for the fish that never came back
     return bool((~values.isin(range(30))).mean() > 0.5)
 
 

@@ -16,6 +16,7 @@ _CARRIED = r"barg\w*|truck\w*|transp\w*|trans|haul\w*"
 _IN_RIVER = r"(?:in.?)?river|ror|c|control"
 _TRANSPORT_WORD = re.compile(f"{_CARRIED}|inriver|trnsp?|tport|xport")
 _REMOVAL_WORD = re.compile(r"remov\w*|censor\w*|sacrificed|killed")
+_BODY_PART = re.compile(r"fins?|ad|adipose|scales?|tissue")
 _RETURN_WORD = re.compile(r"(return|ret|adult|adu|ocean|salt|spawn|run)(year|yr|age)?|age|(year|yr)(back|returned)")
 _FEWEST_EXPECTED = 7  # to see none of these is a one in a thousand chance
 
@@ -48,7 +49,7 @@ def uncoded_fates(table: Table, free: Collection[str], histories: pd.Series) -> 
     for name in free:
         if has_adults and _says_transport(table, name):
             fate, code = "transported", 3
-        elif is_coded and has_word(name, _REMOVAL_WORD) and _flags_some(table.frame[name]):
+        elif is_coded and _says_removal(table, name):
             fate, code = "removed", 2
         else:
             continue
@@ -102,7 +103,10 @@ def marks_barge_release(codes: np.ndarray) -> bool:
     return codes.shape[1] > 1 and bool((codes[:, 0] == 0).all() and (codes[:, 1] == 1).all())
 
 
-def _flags_some(cells: pd.Series) -> bool:
+def _says_removal(table: Table, name: str) -> bool:
+    if not has_word(name, _REMOVAL_WORD) or has_word(name, _BODY_PART):
+        return False
+    cells = table.frame[name]
     return bool((~is_missing(cells) & (parse_flags(cells) != 0)).any())
 
 

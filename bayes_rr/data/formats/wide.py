@@ -115,7 +115,7 @@ def _cjs(table: Table, sites: dict[str, str], release: list[str], free: list[str
     notes: list[str] = []
     if not sites:
         found, notes = binary_sites(table, free, has_release=bool(release))
-        sites = {name: name for name in found}
+        sites = {table.header(name): name for name in found}
     columns = _site_columns(table, list(sites.values()))
     faults: list[str] = []
     ledger, seen = _ledger(table, faults), read_sightings(table, columns, faults)

@@ -15,7 +15,7 @@ import pyarrow.csv
 from bayes_rr.data.tables.sheets import Row, Sheet, split_lines
 from bayes_rr.data.tables.summary_rows import is_units_row, summary_rows
 from bayes_rr.data.tables.text import TextFile
-from bayes_rr.errors import InputError
+from bayes_rr.errors import Caution, InputError
 from bayes_rr.memory import require_memory
 
 _CHUNK = 20_000
@@ -181,7 +181,17 @@ class Body:
         trimmed = [[cell.strip() for cell in row] for row in rows[tail:]]
         sample = [[cell.strip() for cell in row] for row in rows[:_NOTE_ROWS] if "".join(row).strip()]
         end = _start_of_notes(trimmed, sample[: (len(sample) + 1) // 2])
-        self.notes += passed_over(self.sheet.name, [row for row in trimmed[end:] if any(row)], "below the data")
+        notes = [row for row in trimmed[end:] if any(row)]
+        self.notes += passed_over(self.sheet.name, notes, "below the data")
+        shapes = {_shape(row) for row in trimmed[:end]}
+        if alike := [row for row in notes if "9" in _shape(row) and _shape(row) in shapes]:
+            self.notes.append(
+                Caution.that(
+                    f"{len(alike)} row(s) at the end of {self.sheet.name} were taken as notes, but look like data "
+                    f"('{' '.join(alike[0])[:60]}'). If they are, move them up or reword their first cell. If not, "
+                    "delete them."
+                )
+            )
         return rows[: tail + end]
 
     def _without_cut_row(self, rows: list[Row]) -> list[Row]:
@@ -190,8 +200,10 @@ class Body:
         others_whole = len(rows) > 1 and all(len(row) in (0, width) for row in rows[:-1])
         if self.sheet.delimiter and width > 6 and others_whole and len(last) < width and "".join(last).strip():
             self.notes.append(
-                f"{self.sheet.name}: the last row is cut off ({len(last)} of {width} cells) and was left out. "
-                "The file may be incomplete: export it again."
+                Caution.that(
+                    f"in {self.sheet.name}, the last row is cut off ({len(last)} of {width} cells) and was left out. "
+                    "The file may be incomplete: export it again, or complete that row."
+                )
             )
             return rows[:-1]
         return rows
@@ -214,6 +226,11 @@ def _start_of_notes(rows: list[Row], data: list[Row]) -> int:
         elif not (prose or sparse):  # such a row may yet turn out to stand under a heading of notes
             break
     return start
+
+
+def _shape(row: Row) -> str:
+    """Which cells after the first are empty, start with a digit, or hold other text."""
+    return "".join("9" if cell[:1].isdigit() else "a" if cell else " " for cell in row[1:]).rstrip()
 
 
 def _column(pieces: list[pa.Array]) -> pd.api.extensions.ExtensionArray:

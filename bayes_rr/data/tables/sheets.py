@@ -16,7 +16,7 @@ import pandas as pd
 from bayes_rr.data.tables.archives import MAX_FILE_BYTES, ZIP, byte_blocks, first_bytes
 from bayes_rr.data.tables.frames import as_pandas, cell_text, is_categorical, with_index_as_columns
 from bayes_rr.data.tables.text import TextFile, open_text
-from bayes_rr.errors import InputError
+from bayes_rr.errors import Caution, InputError
 from bayes_rr.files import PathLike
 
 type Source = PathLike | pd.DataFrame
@@ -25,6 +25,7 @@ type Row = list[str]
 TOP_ROWS = 200  # how far down a header is looked for
 _DELIMITERS = ("\t", ";", ",", "|")
 _FRAME_CHUNK = 50_000
+_ABOUT_THE_DATA = re.compile(r"read ?me|notes?|meta ?data|legend|key|(data )?dictionary|codebook|about|info", re.I)
 
 
 @dataclass(frozen=True)
@@ -168,14 +169,28 @@ def _excel_sheet(path: Path, keys: set[str]) -> Sheet:
     sheets = {title: rows for title, rows in _read_workbook(path).items() if any(map(any, rows))}
     if not sheets:
         raise InputError(f"{path} is empty.")
-    matches = {title: max(count_matches(row, keys) for row in rows[:TOP_ROWS]) for title, rows in sheets.items()}
+    headers = {title: max(rows[:TOP_ROWS], key=lambda row: count_matches(row, keys)) for title, rows in sheets.items()}
+    matches = {title: count_matches(header, keys) for title, header in headers.items()}
     best = [title for title in sheets if matches[title] == max(matches.values())]
+    best = [title for title in best if not _ABOUT_THE_DATA.fullmatch(title.strip())] or best
     if len(best) > 1 and matches[best[0]]:
         raise InputError(
             f"{path} has data on several worksheets ({', '.join(best)}). Save each as a file and list those you want."
         )
-    notes = (f"{path.name}: read the worksheet '{best[0]}' only, of {len(sheets)}.",) if len(sheets) > 1 else ()
-    return Sheet(path.name, "Excel", _top(sheets[best[0]]), sheets[best[0]], notes=notes)
+    notes = [f"{path.name}: read the worksheet '{best[0]}' only, of {len(sheets)}."] if len(sheets) > 1 else []
+    if alike := [title for title in sheets if title != best[0] and _share_most(headers[title], headers[best[0]])]:
+        notes.append(
+            Caution.that(
+                f"only the worksheet '{best[0]}' of {path.name} was read, but '{alike[0]}' has much the same columns. "
+                "Save each worksheet as a file and list those you want."
+            )
+        )
+    return Sheet(path.name, "Excel", _top(sheets[best[0]]), sheets[best[0]], notes=tuple(notes))
+
+
+def _share_most(header: Row, other: Row) -> bool:
+    some, others = ({name_key(cell) for cell in row} - {""} for row in (header, other))
+    return 2 * len(some & others) > len(some | others)
 
 
 def _excel_text(cell: Any) -> str:

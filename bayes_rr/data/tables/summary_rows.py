@@ -30,6 +30,9 @@ _UNIT = re.compile(
 )
 _NUMBER = re.compile(r"[-+]?\d+(?:[.,]\d+)*")
 _DIGIT = re.compile(r"\d")
+_LETTER = re.compile(r"[^\W\d_]")
+_DATE = re.compile(r"\d{1,4}([-/.])\w+\1\d{2,4}\b")
+_HISTORY = re.compile(r"[0-3][0-3A-Ea-e]{2,}")
 _SAMPLE = 200
 _LONGEST_SUMMARY = 30
 
@@ -44,7 +47,9 @@ def summary_rows(rows: Sequence[Row]) -> list[int]:
     among = [
         place
         for place, label in enumerate(labels)
-        if label in names and _is_subtotal(rows[place], sample, labels[max(0, place - 1) : place + 2].count(label) > 1)
+        if label in names
+        and _is_subtotal(rows[place], sample, labels[max(0, place - 1) : place + 2].count(label) > 1)
+        and not _is_a_record(rows[place], sample)
     ]
     end, times = len(rows), Counter(labels)
     while end > max(1, len(rows) - _LONGEST_SUMMARY):
@@ -61,7 +66,7 @@ def summary_rows(rows: Sequence[Row]) -> list[int]:
         row, label = rows[place], labels[place]
         is_foreign = _is_foreign(label, row.index(label), sample)
         by_name = label in names and (in_company or is_foreign or _NAMES_A_TOTAL.fullmatch(label))
-        if by_name or (is_foreign and below) or _sums_up(row, data):
+        if ((by_name or (is_foreign and below)) and not _is_a_record(row, sample)) or _sums_up(row, data):
             below.append(place)
         elif place not in among:
             data.append(row)
@@ -109,12 +114,33 @@ def _is_foreign(label: str, place: int, sample: Sequence[Row]) -> bool:
     return not set(label) <= set("".join(_column(place, sample)))
 
 
+def _is_a_record(row: Row, sample: Sequence[Row]) -> bool:
+    """Whether a whole row holds what no statistic would: a history, or a date beside a tag or a name."""
+    if _is_sparse(row, sample):
+        return False
+    own = row.index(_label(row))
+    cells = {place: cell for place, cell in enumerate(row) if place != own and cell.lower() not in MISSING}
+    if any(map(_DATE.match, cells.values())):
+        return any(_LETTER.search(cell) for cell in cells.values() if not _DATE.match(cell))
+    # Among numbered labels, a lone 110 is as likely a length or a count.
+    return not _holds_digits(own, sample) and any(_is_a_history(cell, place, sample) for place, cell in cells.items())
+
+
+def _is_a_history(cell: str, place: int, sample: Sequence[Row]) -> bool:
+    others = set(_column(place, sample))
+    return len(others) > 2 and all(_HISTORY.fullmatch(each) and len(each) == len(cell) for each in (cell, *others))
+
+
+def _is_sparse(row: Row, sample: Sequence[Row]) -> bool:
+    return sum(map(bool, row)) < min(sum(map(bool, each)) for each in sample)
+
+
 def _is_subtotal(row: Row, sample: Sequence[Row], in_a_run: bool) -> bool:
     """Whole rows with one label, or with a label like the others, are a group, which may yet hold fish of its own."""
     label = _label(row)
     if not _NAMES_A_STATISTIC.fullmatch(label):
         return False
-    is_sparse = sum(map(bool, row)) < min(sum(map(bool, each)) for each in sample)
+    is_sparse = _is_sparse(row, sample)
     if is_sparse and (_NAMES_A_TOTAL.fullmatch(label) or _lacks_a_label(row, sample)):
         return True
     return (is_sparse or not in_a_run) and _is_foreign(label, row.index(label), sample)
