@@ -1,6 +1,7 @@
 """What a fit of several groups adds: forecasts, and how far each group shrank."""
 
 import warnings
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +11,7 @@ import pandas as pd
 from bayes_rr.data.tables.frames import as_pandas
 from bayes_rr.errors import BayesRRWarning, InputError, require_level, resolve_seed
 from bayes_rr.modelling.covariates import far_outside, new_rows
-from bayes_rr.modelling.design_tables import YEAR_COLUMNS
+from bayes_rr.modelling.design_tables import YEAR_COLUMNS, respelt
 from bayes_rr.modelling.formula_coding import describe
 from bayes_rr.modelling.observations import Strata, holds_numbers
 from bayes_rr.modelling.options import plain_options
@@ -34,7 +35,9 @@ def forecast(
         strata=old.strata.with_groups(new[list(old.strata.rows[0])].to_dict("records")),
         covariates=[*old.options.get("covariates", []), *further, new],
     )
-    _warn_of_extrapolation(old, problem)
+    given = {"`groups`": new} | {"`covariates`" + f" (table {n})" * (n > 1): each for n, each in enumerate(further, 1)}
+    for doubt in dict.fromkeys([*_unused(problem, given), *_overruled(old, problem), *_extrapolated(old, problem)]):
+        warnings.warn(doubt, BayesRRWarning, stacklevel=3)
     rng = np.random.default_rng(fit.posterior.settings.seed if seed is None else resolve_seed(seed))
     draws = _extend_draws(fit, problem, rng)
     values = problem.quantities(draws)
@@ -56,22 +59,46 @@ def forecast(
     return Rows(problem.strata, index, table.assign(flag=index["group"].map(kinds).to_numpy(int) | caveats))
 
 
-def _warn_of_extrapolation(old: Problem, new: Problem) -> None:
+def _unused(problem: Problem, given: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+    """Values that do not reach the forecast, which then falls back on the fit's own tables."""
+    designs = problem.design_tables.values()
+    known = list(dict.fromkeys([*problem.strata.rows[0], *(column for each in designs for column in each.table)]))
+    for name, table in given.items():
+        for column, cells in respelt(table, known).items():
+            met = [each.looked_up[column] for each in designs if column in each.looked_up]
+            if column not in known:
+                yield f"The forecast ignores `{column}` in {name}, as no formula uses it. Check its name, or drop it."
+            elif met and cells.notna().any() and not any(cells.dropna().isin(each).any() for each in met):
+                yield (
+                    f"The forecast ignores `{column}` in {name}, as it uses none of those rows. Check the years or "
+                    "other columns that they are matched on."
+                )
+
+
+def _overruled(old: Problem, new: Problem) -> Iterator[str]:
+    for family, fitted in old.design_tables.items():
+        for column, cells in fitted.looked_up.items():
+            had, given = cells.astype(object), new.design_tables[family].looked_up[column].astype(object)[: len(cells)]
+            if (differs := had.notna() & (had != given)).any():
+                yield (
+                    f"The fitted groups keep the `{column}` that the fit had, such as {had[differs].iloc[0]} where you "
+                    f"now give {given[differs].iloc[0]}. To change it, fit again with the new value."
+                )
+
+
+def _extrapolated(old: Problem, new: Problem) -> Iterator[str]:
     """A trend over the groups themselves, such as the years, is meant to run on, and is given more room."""
-    found: list[str] = []
     for key, fitted in old.design_tables.items():
         formula, times = fitted.formula, {*old.strata.labels, "year", *YEAR_COLUMNS}
         for column in formula.columns:
             is_amount = column in formula.as_numbers or column not in {*times, *formula.as_categories}
             if is_amount and holds_numbers(known := fitted.table[column][fitted.fitted]):
                 values = pd.to_numeric(new.design_tables[key].table[column], errors="coerce")
-                found += far_outside(values, known, 1.0 if column in times else 0.5)
-    for doubt in dict.fromkeys(found):
-        warnings.warn(
-            f"The forecast uses {doubt}. Nothing shows that its effect holds there: check the value and its units.",
-            BayesRRWarning,
-            stacklevel=4,
-        )
+                for doubt in far_outside(values, known, 1.0 if column in times else 0.5):
+                    yield (
+                        f"The forecast uses {doubt}. Nothing shows that its effect holds there: check the value and "
+                        "its units."
+                    )
 
 
 def _beyond_the_data(problem: Problem, point: np.ndarray, index: pd.DataFrame) -> pd.Series:
@@ -106,7 +133,7 @@ def shrinkage(fit: PosteriorEstimates, quantities: Names) -> Rows:
         fit.select(list(problem.structure.headline) if quantities is None else quantities)
     ]
     index = index[index["group"] != ACROSS_GROUPS]
-    alone = separate.wald.set_index([separate.quantities.index["quantity"], separate.quantities.index["group"]])
+    alone = separate.judged.set_index([separate.quantities.index["quantity"], separate.quantities.index["group"]])
     alone = alone.loc[list(zip(index["quantity"], index["group"], strict=True))].reset_index(drop=True)
     pooled = describe_draws(fit.values.T[index.index], 0.95)
     table = pd.DataFrame(
@@ -143,6 +170,9 @@ def _new_groups(strata: Strata, given: Any) -> pd.DataFrame:
     if not set(strata.rows[0]) <= set(groups):
         raise InputError(f"`groups` must give each new group's {', '.join(strata.rows[0])}; got {', '.join(groups)}.")
     groups = new_rows(groups, strata, "`groups`")
+    for column in strata.labels:  # a row taken from a table of numbers has 2025.0 for 2025
+        if all(isinstance(group[column], int) for group in strata.groups) and groups[column].dtype.kind == "f":
+            groups[column] = pd.Series([int(x) if x.is_integer() else x for x in groups[column]], dtype=object)
     if old := set(map(strata.label, groups.to_dict("records"))) & set(map(strata.label, strata.groups)):
         raise InputError(f"The group {min(old)} is not new. The summary has its estimates.")
     return groups
