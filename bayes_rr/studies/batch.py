@@ -27,7 +27,7 @@ from bayes_rr.inputs import recent_marks
 from bayes_rr.memory import require_memory
 from bayes_rr.studies import executors
 from bayes_rr.studies.batch_store import OWN_FILES, Store, digest, seed_of
-from bayes_rr.studies.jobs import Job, failure
+from bayes_rr.studies.jobs import Job
 from bayes_rr.studies.study_file import load_study
 
 _BYTES_PER_ROW = 600
@@ -127,7 +127,7 @@ def run_batch(
             model = study if isinstance(study, Model) else _load(name, study, store)
             pickled, fingerprint = pickle.dumps((model, values)), _fingerprint(model, values, asked, store.seed)
         except Exception as error:
-            store.records |= {(name, number): failure(error).record for number in numbers}
+            store.fail([(name, number) for number in numbers], error)
             continue
         if replicates:
             n_rows += len(numbers) * len(study_of(model).problem.quantities.index)
@@ -213,4 +213,5 @@ def _fingerprint(model: Model, values: Any, asked: Mapping[str, Any], seed: int)
         ]
     data = None if model.data is None else [model.data.table, model.data.design, model.data.constructed]
     study = study_of(model)
-    return digest(__version__, study.family.name, study.blueprint.arguments, study.options, data, values, asked, seed)
+    rules = study.problem.edition, study.problem.default_priors.plain()  # a saved fit's model keeps its own
+    return digest(__version__, study.family.name, study.arguments, rules, data, values, asked, seed)

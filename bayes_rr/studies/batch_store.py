@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -10,13 +11,14 @@ import pandas as pd
 
 from bayes_rr.api.result import results_folder
 from bayes_rr.api.stored_values import as_json
-from bayes_rr.errors import InputError, resolve_seed
+from bayes_rr.errors import BayesRRWarning, InputError, resolve_seed
 from bayes_rr.files import PathLike, output_folder, write_bytes, write_csv, write_folder, write_text
 from bayes_rr.results.estimates import NUMBERS
-from bayes_rr.studies.jobs import Outcome
+from bayes_rr.studies.jobs import Outcome, failure
 
 BATCH_FORMAT = 1
 OWN_FILES = ("batch.json", "runs.csv", "summary.csv")
+_RUN = "run.json"  # no two fits have the same one, so it shows whose files a folder holds
 
 type Key = tuple[str, int | None]
 
@@ -49,7 +51,21 @@ class Store:
             for study in with_files:
                 if (self._folder / study).exists():
                     results_folder(self._folder / study, ["result.json", *["checks.csv"] * check])
+            if (self._folder / _RUN).is_file():
+                warnings.warn(
+                    f"{self._folder} has the {_RUN}, fit.nc and report.html of a single fit, which are not this "
+                    "batch's, and its summary.csv is replaced by the batch's. Move that fit to a folder of its own.",
+                    BayesRRWarning,
+                    stacklevel=3,
+                )
             write_text(self._folder / "batch.json", json.dumps({"format_version": BATCH_FORMAT, "seed": self.seed}))
+
+    def fail(self, keys: Iterable[Key], error: Exception) -> None:
+        """Record a study that could not be read. Its earlier results stay, since the cause may be a slip."""
+        for key in keys:
+            self.records[key] = record = failure(error).record
+            if self._folder and key[1] is None and _read(run := self._folder / key[0] / _RUN):
+                record["error"] += f" The files in {run.parent} are those of an earlier fit."
 
     def recall(self, key: Key, fingerprint: str) -> bool:
         """Take up a finished fit. One that failed is tried again."""
@@ -58,6 +74,7 @@ class Store:
             path = self._folder / _place(key)
             record = _read(path)
             is_current = record.get("fingerprint") == fingerprint and "summary" in record
+            is_current &= record.get("run", {}) == ({} if key[1] else _read(path.with_name(_RUN)))
             if is_current and all((path.parent / name).is_file() for name in record["files"]):
                 self.records[key] = record
         return key in self.records
@@ -65,6 +82,7 @@ class Store:
     def keep(self, key: Key, outcome: Outcome) -> None:
         """A fit that cannot be stored counts as failed, but its estimates still reach the summary."""
         record = {**outcome.record, "fingerprint": self._fingerprints[key], "files": sorted(outcome.files)}
+        record["run"] = json.loads(outcome.files.get(_RUN, b"{}"))
         self.records[key] = record
         if not self._folder:
             return

@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 
 import bayes_rr as rr
+from bayes_rr.api.model import study_of, with_study
+from bayes_rr.modelling.study import build_study
 from bayes_rr.studies import executors
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rr.BayesRRWarning")
@@ -134,3 +136,32 @@ def test_failures_do_not_lose_the_other_fits():
 def test_bad_batches_are_refused_before_any_work(studies, options, message):
     with pytest.raises(rr.InputError, match=message):
         rr.run_batch(studies, **options)
+
+
+@pytest.fixture(scope="module")
+def chain():
+    return DESIGN.replace(data=DESIGN.simulate(REPLICATES["values"], released=500, seed=1))
+
+
+def test_a_fit_by_the_rules_of_an_earlier_release_is_not_taken_for_one_by_the_present_rules(chain, tmp_path, ran):
+    study = study_of(chain)
+    earlier = with_study(chain, build_study(study.family, study.data, study.arguments, edition=1))
+    for model in (earlier, earlier, chain):
+        rr.run_batch({"chain": model}, tmp_path, method="mle", workers=1)
+    assert len(ran) == 2
+
+
+def test_files_that_another_fit_replaced_are_made_again(chain, tmp_path):
+    rr.run_batch({"chain": chain}, tmp_path, method="mle", workers=1)
+    chain.mle(overdispersion=4).write(tmp_path / "chain")
+    rr.run_batch({"chain": chain}, tmp_path, method="mle", workers=1)
+    assert rr.load_fit(tmp_path / "chain").overdispersion == 1
+
+
+def test_files_that_are_not_of_this_batch_are_named(chain, tmp_path):
+    for folder in (tmp_path, tmp_path / "chain"):
+        chain.mle().write(folder)
+    with pytest.warns(rr.BayesRRWarning, match="of a single fit"):
+        batch = rr.run_batch({"chain": tmp_path / "lost.toml"}, tmp_path, method="mle", workers=1)
+    assert batch.runs["error"].item().endswith("are those of an earlier fit.")
+    assert (tmp_path / "chain" / "fit.nc").is_file()
