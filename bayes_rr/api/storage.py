@@ -55,15 +55,20 @@ def save_fit(fit: Estimates, path: PathLike) -> None:
     try:
         _write(image, _groups(fit))
         with warnings.catch_warnings(action="ignore"):
-            stored = StoredFit(image)
-            stored.estimates(fit.study.family)
+            reopened = StoredFit(image).estimates(fit.study.family)
     except TooLargeError:
         raise
     except DAMAGE as error:
         raise InputError(
-            f"This fit was not saved, because it could not have been opened again ({error}). Give its groups and "
-            "covariates as plain text or numbers, under plain names."
+            f"This fit was not saved, because it could not have been opened again ({error}). If you have edited its "
+            "data or arguments since it was made, undo that. Otherwise give its groups and covariates as plain text "
+            "or numbers, under plain names."
         ) from error
+    if not np.array_equal(fit.study.problem.observations.counts, reopened.study.problem.observations.counts):
+        raise InputError(
+            "This fit was not saved, because the `table` of its data has been edited since the model was built. Undo "
+            "the edit, or build the model and fit it again. To try other data, edit a copy: data.table.copy()."
+        )
     with atomic_path(path) as scratch, scratch.open("wb") as stream, image.getbuffer() as contents:
         stream.write(contents)
         stream.write(_SEAL + hashlib.sha256(contents).digest())

@@ -176,3 +176,13 @@ def test_a_fit_that_would_not_open_is_not_saved(tmp_path, monkeypatch):
     with pytest.raises(rr.InputError, match="not saved"):
         fit.save(tmp_path / "fit.nc")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_fit_is_not_saved_with_data_that_it_was_not_fitted_to(tmp_path):
+    data = rr.read_histories(pd.DataFrame({"history": ["111", "101", "110", "100"], "count": [9, 4, 6, 20]}))
+    fit = rr.CJS(data, list("RAB")).sample(20, tune=50, chains=1, seed=1)
+    fit.save(tmp_path / "fit.nc")
+    fit.model.data.table["count"] *= 10
+    with pytest.raises(rr.InputError, match="has been edited"):
+        fit.save(tmp_path / "fit.nc")
+    assert rr.load_fit(tmp_path).model.data.n_fish == 39
