@@ -4,7 +4,6 @@ Both compare two kinds of fish that were at the same node, and so should have th
 within strata, whose fish share all their parameters.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -49,16 +48,12 @@ def tables_of_test_2(graph: Graph, observations: Observations) -> Iterator[Table
 
 def tables_of_test_3(graph: Graph, observations: Observations) -> Iterator[Table]:
     """Fish released at a node, by how often they were seen before, and by whether and where they were seen again."""
-    fish: dict[tuple[int, int], list[tuple[int, int, int]]] = defaultdict(list)
-    table, row_of = observations.table, graph.row_of_cell.tolist()
-    for stratum, count, path in zip(table["stratum"], table["count"], observations.paths, strict=True):
-        steps = (index for index in path if graph.cells[index].row not in graph.lossless)
-        for earlier, index in enumerate(steps):
-            fish[row_of[index], stratum].append((earlier, index, count))
-    for (row, stratum), records in sorted(fish.items()):
-        if len(records) < 2:
-            continue
-        earlier, indices, counts = np.array(records).T
+    releases = _releases(graph, observations)
+    starts = np.flatnonzero(np.diff(releases[:2], prepend=-1).any(axis=0))
+    ends = np.append(starts[1:], releases.shape[1])
+    have_unlike_pasts = np.maximum.reduceat(releases[2], starts) > np.minimum.reduceat(releases[2], starts)
+    for start, end in zip(starts[have_unlike_pasts], ends[have_unlike_pasts], strict=True):
+        (row, stratum), (earlier, indices, counts) = releases[:2, start].tolist(), releases[2:, start:end]
         own = np.flatnonzero(graph.row_of_cell == row)
         whole = np.zeros((2, len(own)), dtype=np.int64)
         np.add.at(whole, (_seen_less(earlier, counts).astype(int), indices - own[0]), counts)
@@ -71,6 +66,20 @@ def tables_of_test_3(graph: Graph, observations: Observations) -> Iterator[Table
         if is_adult[is_seen].all():  # at the last juvenile site, to be seen again is to return
             parts = {"3.SA": parts["3.SR"]}
         yield from (Table(name, stratum, graph.rows[row], part) for name, part in parts.items())
+
+
+def _releases(graph: Graph, observations: Observations) -> np.ndarray:
+    """A column each time that fish were released: their row, stratum, earlier sightings, next cell and number."""
+    table, is_lossless = observations.table, np.isin(graph.rows, list(graph.lossless))[graph.row_of_cell]
+    strata, counts, found = table["stratum"].to_numpy(), table["count"].to_numpy(), [np.zeros((5, 0), np.int64)]
+    for alike in table.groupby("history").indices.values():
+        steps = (index for index in observations.paths[alike[0]] if not is_lossless[index])
+        for earlier, index in enumerate(steps):
+            found.append(
+                np.array(np.broadcast_arrays(graph.row_of_cell[index], strata[alike], earlier, index, counts[alike]))
+            )
+    releases = np.hstack(found)
+    return releases[:, np.lexsort(releases[1::-1])]
 
 
 def _seen_less(earlier: np.ndarray, counts: np.ndarray) -> np.ndarray:

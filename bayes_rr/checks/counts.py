@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from bayes_rr.checks.fitted import Expectation, sum_by
+from bayes_rr.checks.fitted import Expectation, summing_by
 from bayes_rr.checks.result import WARN_BELOW, Verdict, grade, judge
 
 COLUMNS = ("observed", "expected", "lower", "upper", "p_value", "residual")
@@ -61,10 +61,8 @@ class Counts:
     def table(self, keys: np.ndarray | None = None) -> pd.DataFrame:
         """The `COLUMNS` for each bin, or for the sum of the bins with each key. Bins with the key -1 are left out."""
         keys = np.arange(len(self.block)) if keys is None else keys
-        kept = keys >= 0
-        observed, expected, draws, pull, replicates = (
-            sum_by(values[..., kept], keys[kept], -1)
-            for values in (self.observed, self.expected, self.draws, self.pull, self.replicates)
+        observed, expected, draws, pull, replicates = map(
+            summing_by(keys), (self.observed, self.expected, self.draws, self.pull, self.replicates)
         )
         if self.overdispersion != 1:
             replicates = (draws + (replicates - draws) * self.overdispersion**0.5).clip(0)
@@ -89,9 +87,9 @@ class Counts:
         pairs, first, pair_of = np.unique((keys * n_blocks + self.block)[kept], return_index=True, return_inverse=True)
         expected = np.bincount(pair_of, self.expected[kept])
         share = (expected / self.released[kept][first]).clip(0, 1)
-        variances = expected * (1 - share)
-        variance = sum_by(variances, pairs // n_blocks, 0).clip(1e-12)
-        skew = sum_by(variances * (1 - 2 * share), pairs // n_blocks, 0) / variance**1.5
+        variances, by_key = expected * (1 - share), summing_by(pairs // n_blocks)
+        variance = by_key(variances).clip(1e-12)
+        skew = by_key(variances * (1 - 2 * share)) / variance**1.5
         total = self.overdispersion * variance
         return normal_score(gap, np.maximum(total - fitted_variance, _LEAST_VARIANCE * total), skew)
 

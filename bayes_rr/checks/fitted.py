@@ -36,15 +36,14 @@ class Fitted:
         self.overdispersion = float(fit.overdispersion)
 
     def expect(self, function: Callable[[np.ndarray], np.ndarray]) -> Expectation:
-        """What the fit expects of a function of cell probabilities, which have axes (draw, stratum, cell)."""
+        """What the fit expects of a function of cell probabilities, which have axes (cell, draw, stratum)."""
         counts = self.problem.observations.counts
         n_draws = int(np.clip(_CELLS_IN_ALL // counts.size, _FEWEST_DRAWS, _MOST_DRAWS))
         bins = len(self.strata.groups) * len(self.graph.cells)
         require_memory(7 * FLOAT * n_draws * bins, f"Replicating an m-array of {bins:,} cells {n_draws:,} times")
-        n_parts = min(n_draws * counts.size // _CELLS_AT_ONCE + 1, n_draws)
         if isinstance(self.fit, PosteriorEstimates):
             latent = self.fit.latent[np.linspace(0, len(self.fit.latent) - 1, n_draws).astype(int)]
-            parts = map(self.problem.likelihood.cells, np.array_split(latent, n_parts))
+            parts = map(self.problem.likelihood.cells, self._in_parts(latent))
             draws = np.concatenate([function(self._valid(part)) for part in parts])
             z = latent[:, has_own_prior(self.problem)]
             leaning = (z - z.mean(axis=0)) @ z.mean(axis=0)  # see `sensitivity`
@@ -54,14 +53,20 @@ class Fitted:
         maximum, cells = self.fit.maximum, self._cells
         errors = np.random.default_rng(self.seed).normal(0, self.overdispersion**0.5, (n_draws, len(maximum.root)))
         best = cells(maximum.x[None])
-        moved = (best + maximum.changes(cells, part @ maximum.root) for part in np.array_split(errors, n_parts))
+        moved = (best + maximum.changes(cells, part @ maximum.root) for part in self._in_parts(errors))
         estimate, draws = function(self._valid(best))[0], np.concatenate([function(self._valid(m)) for m in moved])
         return Expectation(estimate, draws, np.zeros_like(estimate))
 
     def typical_cells(self) -> np.ndarray:
         """Cell probabilities in the middle of the fit, with axes (stratum, cell)."""
         points = self.fit.points()
-        return self._valid(self._cells(points[:: len(points) // _TYPICAL_DRAWS + 1]).mean(axis=0))
+        points = points[:: len(points) // _TYPICAL_DRAWS + 1]
+        total = sum(self._cells(part).sum(axis=0, keepdims=True) for part in self._in_parts(points))
+        return self._valid(np.asarray(total) / len(points))[:, 0].T
+
+    def _in_parts(self, points: np.ndarray) -> list[np.ndarray]:
+        n_parts = len(points) * self.problem.observations.counts.size // _CELLS_AT_ONCE + 1
+        return np.array_split(points, min(n_parts, len(points)))
 
     @cached_property
     def _cells(self) -> Callable[[np.ndarray], np.ndarray]:
@@ -71,9 +76,12 @@ class Fitted:
         return Likelihood(self.graph, layout.tape, layout.weights, counts, inputs=layout.inputs).cells
 
     def _valid(self, cells: np.ndarray) -> np.ndarray:
-        """Rounding, an unbounded fit or the normal approximation can leave a cell below 0."""
-        cells = np.where(cells > 1e-14, cells, 0.0)
-        return np.asarray(cells / self.graph.row_totals(cells).clip(1e-300)[..., self.graph.row_of_cell])
+        """With the cells' axis first. Rounding, an unbounded fit or the normal approximation can leave one below 0."""
+        cells = np.moveaxis(cells, -1, 0).copy()
+        cells[~(cells > 1e-14)] = 0
+        for row in np.split(cells, np.flatnonzero(np.diff(self.graph.row_of_cell)) + 1):
+            row /= row.sum(axis=0).clip(1e-300)
+        return cells
 
 
 def has_own_prior(problem: Problem) -> np.ndarray:
@@ -83,10 +91,17 @@ def has_own_prior(problem: Problem) -> np.ndarray:
     return np.array([name not in effects for name in problem.layout.inputs])
 
 
-def sum_by(values: np.ndarray, keys: np.ndarray, axis: int) -> np.ndarray:
-    """Sums along an axis for each distinct key, in the keys' sorted order."""
-    order = np.argsort(keys, kind="stable")
-    return np.add.reduceat(values.take(order, axis), np.unique(keys[order], return_index=True)[1], axis)
+def summing_by(keys: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """A function that sums along the last axis for each distinct key, in sorted order. The key -1 is left out."""
+    order = np.argsort(keys, kind="stable")[np.count_nonzero(keys < 0) :]
+    starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    is_in_order = np.array_equal(order, np.arange(len(keys)))
+
+    def add(values: np.ndarray) -> np.ndarray:
+        values = values if is_in_order else values.take(order, -1)
+        return values if len(starts) == len(order) else np.add.reduceat(values, starts, -1)
+
+    return add
 
 
 def data_columns(rows: Sequence[Row], columns: Sequence[str], taken: Sequence[str]) -> pd.DataFrame:

@@ -2,7 +2,9 @@
 
 import heapq
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,10 +33,23 @@ class _Cohort:
     observed: Counter[Path]
 
 
+class _Margin(NamedTuple):
+    """`rows` has each bin's cohort, name and fish. `expect` gives the fish in each from the cells' probabilities."""
+
+    name: str
+    rows: list[tuple[int, Any, int]]
+    expect: Callable[[np.ndarray], np.ndarray]
+
+
 def check_histories(fitted: Fitted) -> Check:
     cohorts = _cohorts(fitted)
     by = data_columns(fitted.strata.groups, fitted.strata.labels, _OWN_COLUMNS)
-    (whole, histories), (_, sightings) = _whole_histories(fitted, cohorts), _times_seen(fitted, cohorts)
+    margins = [_whole_histories(fitted, cohorts), _times_seen(fitted, cohorts)]
+    both = fitted.expect(lambda cells: np.hstack([margin.expect(cells) for margin in margins]))
+    parts = zip(*(np.split(values, [len(margins[0].rows)], axis=-1) for values in both), strict=True)
+    (whole, histories), (_, sightings) = (
+        _tabulate(fitted, cohorts, margin, Expectation(*part)) for margin, part in zip(margins, parts, strict=True)
+    )
     table = pd.concat([histories, sightings], ignore_index=True).astype({"times_seen": "Int64"})
     groups = by.iloc[table.pop("group")].reset_index(drop=True)
     table = pd.concat([table[table.columns.drop(list(COLUMNS))], groups, table[list(COLUMNS)]], axis=1)
@@ -63,7 +78,8 @@ def _cohorts(fitted: Fitted) -> list[_Cohort]:
     table = observations.table.assign(group=fitted.strata.group_of[observations.table["stratum"]])
     for (group, release), fish in table.groupby(["group", "release"]):
         observed: Counter[Path] = Counter()
-        for position, count in fish["count"].items():
+        alike = fish.reset_index().groupby("history", sort=False).agg({"index": "first", "count": "sum"})
+        for position, count in alike.to_numpy().tolist():
             observed[tuple(observations.paths[position])] += count
         sizes = fish.groupby("stratum")["count"].sum()
         cohorts.append(_Cohort(group, release, sizes.index.to_numpy(), sizes.to_numpy(), observed))
@@ -94,16 +110,15 @@ def _common_paths(graph: Graph, cohort: _Cohort, cells: np.ndarray, share: float
     return found
 
 
-def _whole_histories(fitted: Fitted, cohorts: list[_Cohort]) -> tuple[Counts, pd.DataFrame]:
+def _whole_histories(fitted: Fitted, cohorts: list[_Cohort]) -> _Margin:
     graph, typical = fitted.graph, fitted.typical_cells()
     common = [_common_paths(graph, cohort, typical, 1 / len(cohorts)) for cohort in cohorts]
 
     def expect(cells: np.ndarray) -> np.ndarray:
         columns = []
         for cohort, paths in zip(cohorts, common, strict=True):
-            own = cells[:, cohort.strata]
-            listed = [own[..., list(path)].prod(axis=-1) @ cohort.sizes for path in paths]
-            columns += [*listed, (cohort.sizes.sum() - sum(listed, np.zeros(len(cells)))).clip(0)]
+            listed = _fish_on_paths(cells.take(cohort.strata, axis=-1), cohort.sizes, paths)
+            columns += [*listed, (cohort.sizes.sum() - sum(listed, np.zeros(cells.shape[1]))).clip(0)]
         return np.column_stack(columns)
 
     rows: list[tuple[int, str, int]] = []
@@ -112,10 +127,26 @@ def _whole_histories(fitted: Fitted, cohorts: list[_Cohort]) -> tuple[Counts, pd
             labels = [label for index in path if (label := graph.cells[index].label)]
             rows.append((block, fitted.fit.study.blueprint.spell(cohort.release, labels), cohort.observed[path]))
         rows.append((block, OTHERS, cohort.observed.total() - sum(cohort.observed[path] for path in paths)))
-    return _tabulate(fitted, cohorts, "history", rows, fitted.expect(expect))
+    return _Margin("history", rows, expect)
 
 
-def _times_seen(fitted: Fitted, cohorts: list[_Cohort]) -> tuple[Counts, pd.DataFrame]:
+def _fish_on_paths(cells: np.ndarray, sizes: np.ndarray, paths: list[Path]) -> list[np.ndarray]:
+    """For each path, the fish expected at each draw. Paths that begin alike share that part of their product."""
+    found, last, fish = (
+        dict[Path, np.ndarray](),
+        tuple[int, ...](),
+        [np.broadcast_to(sizes.astype(float), cells.shape[1:])],
+    )
+    for path in sorted(paths):
+        shared = next((at for at, pair in enumerate(zip(path, last, strict=False)) if pair[0] != pair[1]), 0)
+        del fish[shared + 1 :]
+        for index in path[shared:-1]:
+            fish.append(fish[-1] * cells[index])
+        found[path], last = np.vecdot(fish[-1], cells[path[-1]]) if path else fish[-1].sum(axis=1), path
+    return [found[path] for path in paths]
+
+
+def _times_seen(fitted: Fitted, cohorts: list[_Cohort]) -> _Margin:
     """Fish by their number of sightings after release. Unequal detection fattens both tails."""
     graph, exits = fitted.graph, _exits(fitted.graph)
     adds = [int(cell.label is not None and cell.row not in graph.lossless) for cell in graph.cells]
@@ -126,37 +157,32 @@ def _times_seen(fitted: Fitted, cohorts: list[_Cohort]) -> tuple[Counts, pd.Data
 
     def expect(cells: np.ndarray) -> np.ndarray:
         # From the last node up: the chances of each number of further sightings, with axes (number, draw, stratum).
-        further: dict[str | None, np.ndarray] = defaultdict(lambda: np.ones((1, *cells.shape[:2])))
+        further: dict[str | None, np.ndarray] = defaultdict(lambda: np.ones((1, *cells.shape[1:])))
         for node in filter(exits.__contains__, reversed(graph.nodes)):
-            further[node] = np.zeros((most[node] + 1, *cells.shape[:2]))
+            further[node] = np.zeros((most[node] + 1, *cells.shape[1:]))
             for index in exits[node]:
                 later = further[graph.cells[index].target]
-                further[node][adds[index] : adds[index] + len(later)] += cells[..., index] * later
-        return np.vstack([further[graph.releases[c.release]][..., c.strata] @ c.sizes for c in cohorts]).T
+                further[node][adds[index] : adds[index] + len(later)] += cells[index] * later
+        return np.vstack([further[graph.releases[c.release]].take(c.strata, axis=-1) @ c.sizes for c in cohorts]).T
 
     rows: list[tuple[int, int, int]] = []
     for block, (cohort, width) in enumerate(zip(cohorts, widths, strict=True)):
         times = [sum(adds[index] for index in path) for path in cohort.observed]
         fish = np.bincount(times, list(cohort.observed.values()), width).astype(int)
         rows += [(block, number, count) for number, count in enumerate(fish)]
-    return _tabulate(fitted, cohorts, "times_seen", rows, fitted.expect(expect))
+    return _Margin("times_seen", rows, expect)
 
 
-def _tabulate[T](
-    fitted: Fitted,
-    cohorts: list[_Cohort],
-    margin: str,
-    rows: list[tuple[int, T, int]],
-    expectation: Expectation,
+def _tabulate(
+    fitted: Fitted, cohorts: list[_Cohort], margin: _Margin, expectation: Expectation
 ) -> tuple[Counts, pd.DataFrame]:
-    """`rows` has each bin's cohort, name and fish."""
-    blocks, names, observed = zip(*rows, strict=True)
+    blocks, names, observed = zip(*margin.rows, strict=True)
     counts = Counts.simulate(np.array(observed), expectation, np.array(blocks), fitted.overdispersion, fitted.seed)
     labels = {
-        "margin": margin,
+        "margin": margin.name,
         "group": [cohorts[block].group for block in blocks],
         "release": [cohorts[block].release for block in blocks],
-        margin: names,
+        margin.name: names,
     }
     table = pd.concat([pd.DataFrame(labels), counts.table()], axis=1)
     return counts, table[(table["observed"] > 0) | (table["expected"] > 1e-6)]

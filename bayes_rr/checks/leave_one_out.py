@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayes_rr.checks.pareto import left_out
 from bayes_rr.results.draws import PosteriorEstimates
 
 FEWEST_DRAWS = 100
@@ -11,18 +12,10 @@ _NUMBERS_AT_ONCE = 4_000_000
 
 def leave_one_out(fit: PosteriorEstimates) -> pd.DataFrame:
     """The distinct histories, each with one fish's `elpd` when left out, its `lpd` when kept, and its `pareto_k`."""
-    from arviz_stats.base import array_stats
-    from scipy.special import logsumexp
-
-    observations, n_draws = fit.problem.observations, len(fit.latent)
-    elpd, lpd, pareto_k = np.zeros((3, len(observations.table)))
-    for rows in np.array_split(np.arange(len(elpd)), len(elpd) * n_draws // (4 * _NUMBERS_AT_ONCE) + 1):
-        logs = _log_probabilities(fit, rows)
-        weights, varies = np.full(logs.shape, -np.log(n_draws)), np.ptp(logs, axis=1) > 1e-9
-        if varies.any():
-            weights[varies], pareto_k[rows[varies]] = array_stats.psislw(logs[varies])
-        elpd[rows], lpd[rows] = logsumexp(logs + weights, axis=1), logsumexp(logs, axis=1) - np.log(n_draws)
-    return observations.table.assign(elpd=elpd, lpd=lpd, pareto_k=pareto_k)
+    table, step = fit.problem.observations.table, _NUMBERS_AT_ONCE // len(fit.latent) + 1
+    parts = np.split(np.arange(len(table)), range(step, len(table), step))
+    elpd, lpd, pareto_k = np.vstack([left_out(_log_probabilities(fit, rows)) for rows in parts]).T
+    return table.assign(elpd=elpd, lpd=lpd, pareto_k=pareto_k)
 
 
 def _log_probabilities(fit: PosteriorEstimates, rows: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rr.checks.counts import COLUMNS, NONE_STANDS_OUT, Counts, against, judge_both, worst_row
-from bayes_rr.checks.fitted import Expectation, Fitted, data_columns, in_group, sum_by
+from bayes_rr.checks.fitted import Expectation, Fitted, data_columns, in_group, summing_by
 from bayes_rr.checks.result import WARN_BELOW, Check, judge, p_text
 
 _PLACE = ("site", "stage")
@@ -21,9 +21,9 @@ class MArrayChecks:
     def __init__(self, fitted: Fitted) -> None:
         self._fitted, graph, strata = fitted, fitted.graph, fitted.strata
         observed = fitted.problem.observations.counts
-        released = graph.row_totals(observed)[:, graph.row_of_cell]
-        expected, draws, pull = fitted.expect(lambda cells: sum_by(cells * released, strata.group_of, 1))
-        observed = sum_by(observed, strata.group_of, 0)
+        released, by_group = graph.row_totals(observed).T[graph.row_of_cell, None], summing_by(strata.group_of)
+        expected, draws, pull = fitted.expect(lambda cells: by_group(cells * released).transpose(1, 2, 0))
+        observed = by_group(observed.T).T
         self._groups, self._cells = used = np.nonzero((expected > 0) | (observed > 0))
         block = self._groups * len(graph.rows) + graph.row_of_cell[self._cells]
         expectation = Expectation(expected[used], draws[:, self._groups, self._cells], pull[used])

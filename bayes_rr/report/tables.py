@@ -70,13 +70,15 @@ def data_summary(study: Study) -> pd.DataFrame:
     problem = study.problem
     strata, observations = problem.strata, problem.observations
     labels = [cell.label for cell in problem.structure.graph.cells]
-    table = pd.DataFrame(observations.counts.T).groupby(np.array(labels, dtype=object), sort=False).sum().T
-    released = np.bincount(observations.table["stratum"], observations.table["count"], len(strata.rows))
-    totals = pd.DataFrame(map(study.blueprint.totals, observations.table["history"]), dtype=int)
-    totals = totals.mul(observations.table["count"], axis=0).groupby(observations.table["stratum"]).sum()
+    counts = pd.DataFrame(observations.counts).groupby(strata.group_of).sum()
+    table = counts.T.groupby(np.array(labels, dtype=object), sort=False).sum().T
+    group = strata.group_of[observations.table["stratum"]]
+    fish = observations.table.assign(group=group).groupby(["group", "history"], as_index=False)["count"].sum()
+    totals = pd.DataFrame(map(study.blueprint.totals, fish["history"]), dtype=int)
+    totals = totals.mul(fish["count"], axis=0).groupby(fish["group"]).sum()
     table = pd.concat([totals.reindex(table.index, fill_value=0), table], axis=1)
+    released = np.bincount(fish["group"], fish["count"], len(strata.groups))[table.index]
     table.insert(0, "released", released.astype(int), allow_duplicates=True)
-    table = table.groupby(strata.group_of).sum()
     table.index = pd.Index(
         [strata.label(strata.groups[g]) or "fish" for g in table.index], name=",".join(strata.labels)
     )

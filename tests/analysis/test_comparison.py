@@ -1,11 +1,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+from arviz_stats.base import array_stats
 from scipy import stats
+from scipy.special import logsumexp
 
 import bayes_rr as rr
 from bayes_rr.api.result import estimates_of
 from bayes_rr.checks.leave_one_out import leave_one_out
+from bayes_rr.checks.pareto import left_out
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rr.BayesRRWarning")
 
@@ -119,3 +122,13 @@ def test_different_data_and_bad_arguments_are_refused():
     for fits, options in [(fit, {}), ([fit], {}), ([fit, 1], {}), ([fit, fit], {"nested": True})]:
         with pytest.raises(rr.InputError):
             rr.compare(fits, **options)
+
+
+@pytest.mark.parametrize("n_draws", [100, 1000])
+def test_smoothing_gives_what_arviz_does(n_draws):
+    rng = np.random.default_rng(1)
+    logs = -np.abs(rng.standard_t(4, (5, n_draws))) * np.array([[1e-4], [0.1], [1], [5], [1]])
+    logs[-1] = logs[-1].round()
+    weights, pareto_k = array_stats.psislw(logs)
+    expected = [logsumexp(logs + weights, axis=1), logsumexp(logs, axis=1, b=1 / n_draws), pareto_k]
+    np.testing.assert_allclose(left_out(logs).T, expected, rtol=1e-7)
