@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rr.checks.leave_one_out import FEWEST_DRAWS, leave_one_out
+from bayes_rr.checks.tails import chi_square_p
 from bayes_rr.data.histories import MArray
 from bayes_rr.errors import InputError, require_overdispersion
 from bayes_rr.modelling.observations import stratify
@@ -121,8 +122,6 @@ def _doubts(fit: PosteriorEstimates, fish: np.ndarray, pareto_k: pd.Series) -> s
 
 
 def likelihood_ratio(simple: MaximumEstimates, general: MaximumEstimates, overdispersion: float) -> pd.Series:
-    from scipy.special import chdtrc
-
     require_same_data([simple, general], "A likelihood-ratio test")
     statistic = 2 * (general.maximum.loglik - simple.maximum.loglik) / require_overdispersion(overdispersion)
     fewer, more = simple.maximum.n_parameters, general.maximum.n_parameters
@@ -131,4 +130,4 @@ def likelihood_ratio(simple: MaximumEstimates, general: MaximumEstimates, overdi
             f"The first model ({fewer} parameters) must be a special case of the second ({more}), with the same "
             "bounds. Swap them, or compare them by AIC."
         )
-    return pd.Series({"statistic": max(statistic, 0.0), "df": df, "p_value": float(chdtrc(df, max(statistic, 0.0)))})
+    return pd.Series({"statistic": max(statistic, 0.0), "df": df, "p_value": chi_square_p(df, statistic)})

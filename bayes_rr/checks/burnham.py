@@ -11,6 +11,7 @@ from bayes_rr.checks.contingency import independence
 from bayes_rr.checks.counts import normal_score
 from bayes_rr.checks.fitted import Fitted, data_columns, in_group
 from bayes_rr.checks.result import FAIL_BELOW, WARN_BELOW, Check, grade, judge, p_text
+from bayes_rr.checks.tails import chi_square_p, two_sided_p
 
 _COLUMNS = ("component", "at", "site", "fish", "statistic", "df", "p_value", "method", "z")
 # Above this, the model's structure is wrong and wider intervals are no remedy.
@@ -70,8 +71,6 @@ def check_test_3(fitted: Fitted) -> Check:
 
 
 def check_overdispersion(fitted: Fitted, tests: Sequence[Check]) -> Check:
-    from scipy.special import chdtrc
-
     done = [test for test in tests if test.verdict != "skipped"]
     if not done:
         return Check("overdispersion", "skipped", "It comes from Tests 2 and 3, and the data support neither.")
@@ -80,22 +79,24 @@ def check_overdispersion(fitted: Fitted, tests: Sequence[Check]) -> Check:
     sets = {test.name: test.table for test in done} | {"all": parts, "not sparse": parts[parts["method"] != "Fisher"]}
     rows = [(name, tables["statistic"].sum(), tables["df"].sum()) for name, tables in sets.items() if len(tables)]
     table = pd.DataFrame(rows, columns=["tables", "statistic", "df"])
-    table = table.assign(factor=table["statistic"] / table["df"], p_value=chdtrc(table["df"], table["statistic"]))
+    table = table.assign(
+        factor=table["statistic"] / table["df"], p_value=list(map(chi_square_p, table["df"], table["statistic"]))
+    )
     overall, full = table[table["tables"] == "all"].iloc[0], table.iloc[-1]
     # A sparse table adds a whole degree of freedom but little chi-square, so many of them hide a real factor.
     if full["factor"] > overall["factor"] and full["p_value"] < WARN_BELOW:
         overall, source = full, f"{source}, without sparse tables"
     statistic, df, factor = float(overall["statistic"]), int(overall["df"]), float(overall["factor"])
-    p_value = float(chdtrc(df, statistic / carried))
+    p_value = chi_square_p(df, statistic / carried)
     detail = f"The factor on variances is {factor:.2f}, from {source} (chi-square {statistic:.2f} on {df} df). "
-    is_large = factor > _LARGEST_FACTOR and chdtrc(df, statistic) < FAIL_BELOW
+    is_large = factor > _LARGEST_FACTOR and chi_square_p(df, statistic) < FAIL_BELOW
     if p_value < WARN_BELOW:
         method = "sample" if fitted.fit.method == "nuts" else "mle"
         detail += (
             f"Intervals should be {math.sqrt(factor / carried):.2f} times as wide: fit again with "
             f"model.{method}(overdispersion={factor:.2f})."
         )
-    elif chdtrc(df, statistic) > 1 - FAIL_BELOW:
+    elif chi_square_p(df, statistic) > 1 - FAIL_BELOW:
         detail += (
             "That is further below 1 than chance allows. Sparse tables do this, and so do counts that were smoothed or "
             "made up; it is no reason to narrow the intervals."
@@ -113,8 +114,6 @@ def check_overdispersion(fitted: Fitted, tests: Sequence[Check]) -> Check:
 
 
 def _check(name: str, fitted: Fitted, tables: Iterable[Table], needs: str, all_well: str) -> Check:
-    from scipy.special import chdtrc
-
     rows = [
         {"component": table.component, "at": table.node, "stratum": table.stratum, "fish": int(table.counts.sum())}
         | {"site": fitted.graph.nodes[table.node].get("site"), **test._asdict()}
@@ -129,7 +128,7 @@ def _check(name: str, fitted: Fitted, tables: Iterable[Table], needs: str, all_w
     by = data_columns(strata.rows, list(strata.rows[0]), list(found)).iloc[found["stratum"]].reset_index(drop=True)
     found = pd.concat([found, by], axis=1)
     statistic, df = float(found["statistic"].sum()), int(found["df"].sum())
-    p_value = float(chdtrc(df, statistic))
+    p_value = chi_square_p(df, statistic)
 
     # A fault may be spread thinly, lie at one site, or lean the same way at every site. Each gets a third of the risk.
     trends, worst = _trends(found), found.loc[found["cautious_p"].idxmin()]
@@ -154,9 +153,7 @@ def _check(name: str, fitted: Fitted, tables: Iterable[Table], needs: str, all_w
 
 def _trends(found: pd.DataFrame) -> pd.DataFrame:
     """The Cochran-Mantel-Haenszel test of each signed component over all its tables."""
-    from scipy.special import ndtr
-
     sums = found[found["z"].notna()].groupby("component")[["excess", "variance", "third_moment"]].sum()
     excess, variance, third_moment = sums.to_numpy().T
     z = pd.Series(normal_score(excess, variance, third_moment / variance**1.5), sums.index)
-    return pd.DataFrame({"z": z, "p_value": 2 * ndtr(-z.abs())})
+    return pd.DataFrame({"z": z, "p_value": z.map(two_sided_p)})

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_rr.checks.tails import chi_square_of, chi_square_p
+
 LEAST_EXPECTED = 2.0
 
 
@@ -27,19 +29,17 @@ def independence(table: np.ndarray, whole: np.ndarray | None = None) -> Independ
     If the table is one part of `whole`, its chi-square is weighted so that the parts add up to the whole's exactly
     (Kimball's partition). A table with an empty row, or one column, has no test.
     """
-    from scipy.special import chdtrc, chdtri, xlogy
-
     if not table.any(axis=1).all() or table.any(axis=0).sum() < 2:
         return None
     table = pool(table[:, table.any(axis=0)])
     expected, df = _expected(table), table.shape[1] - 1
     if expected.min() < LEAST_EXPECTED:
         p_value = fisher(table)
-        return Independence(float(chdtri(1, max(p_value, 1e-300))), 1, p_value, "Fisher", p_value, *_corner(table))
+        return Independence(chi_square_of(max(p_value, 1e-300)), 1, p_value, "Fisher", p_value, *_corner(table))
     pearson = float(((table - expected) ** 2 / expected).sum())
     statistic = pearson if whole is None else pearson * _balance(table) / _balance(whole)
-    cautious = min(statistic, pearson, 2 * float(xlogy(table, table / expected).sum()))
-    p_value, cautious_p = chdtrc(df, [statistic, max(cautious, 0.0)]).tolist()
+    cautious = min(statistic, pearson, 2 * float(np.sum(table * np.log(np.where(table > 0, table / expected, 1)))))
+    p_value, cautious_p = chi_square_p(df, statistic), chi_square_p(df, cautious)
     return Independence(statistic, df, p_value, "chi-square", cautious_p, *_corner(table))
 
 
@@ -55,11 +55,10 @@ def pool(table: np.ndarray) -> np.ndarray:
 
 def fisher(table: np.ndarray) -> float:
     """The two-sided exact p-value of a 2 by 2 table."""
-    from scipy.special import gammaln
-
     (top, bottom), left = table.sum(axis=1), table[:, 0].sum()
     corner = np.arange(max(0, left - bottom), min(top, left) + 1)
-    logs = -gammaln(1 + np.array([corner, top - corner, left - corner, bottom - left + corner])).sum(axis=0)
+    counts = np.array([corner, top - corner, left - corner, bottom - left + corner])
+    logs = -np.vectorize(math.lgamma, [float])(counts + 1).sum(axis=0)
     chances = np.exp(logs - logs.max())
     return min(1.0, math.fsum(chances[logs <= logs[corner == table[0, 0]] + 1e-7]) / math.fsum(chances))
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayes_rr.checks.fitted import Expectation, summing_by
 from bayes_rr.checks.result import WARN_BELOW, Verdict, grade, judge
+from bayes_rr.checks.tails import two_sided_p
 
 COLUMNS = ("observed", "expected", "lower", "upper", "p_value", "residual")
 NONE_STANDS_OUT = (
@@ -104,10 +105,8 @@ def normal_score(gap: np.ndarray, variance: np.ndarray, skew: np.ndarray) -> np.
 
 def worst_row(table: pd.DataFrame) -> tuple[pd.Series, float]:
     """The row with the largest residual, and its p-value, allowing for the number of rows."""
-    from scipy.special import ndtr
-
     row = table.iloc[int(table["residual"].abs().to_numpy().argmax())]
-    return row, min(1.0, 2 * len(table) * float(ndtr(-abs(row["residual"]))))
+    return row, min(1.0, len(table) * two_sided_p(row["residual"]))
 
 
 def judge_both(bayesian_p: float, local_p: float) -> Verdict:

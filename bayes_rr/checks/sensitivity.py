@@ -14,6 +14,7 @@ import pandas as pd
 from bayes_rr.checks.fitted import data_columns, has_own_prior, in_group
 from bayes_rr.checks.other_priors import FACTOR, other_medians
 from bayes_rr.checks.result import Check
+from bayes_rr.checks.tails import normal_quantiles
 from bayes_rr.modelling.problem import Problem
 from bayes_rr.results.draws import PosteriorEstimates
 from bayes_rr.results.estimates import Estimates
@@ -37,11 +38,9 @@ def power_scale(problem: Problem, latent: np.ndarray, values: np.ndarray) -> tup
 
 
 def _rates(problem: Problem, latent: np.ndarray) -> Statistic:
-    from scipy.special import ndtri
-
     z = latent[:, has_own_prior(problem)]
     centre, half = z.mean(axis=0), len(z) // 2
-    z, scores = z - centre, ndtri((np.arange(len(z)) + 0.5) / len(z))
+    z, scores = z - centre, normal_quantiles((np.arange(len(z)) + 0.5) / len(z))
 
     def rates(draws: Sorted) -> np.ndarray:
         ranked = draws.put_back(scores)
@@ -100,11 +99,9 @@ def check_prior_sensitivity(fit: Estimates) -> Check:
 
 def _under_other_priors(fit: PosteriorEstimates, columns: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     """For the chosen columns, the median, the other median, and the normal score of that in this posterior."""
-    from scipy.special import ndtri
-
     found, draws = np.full((len(columns), 3), np.nan), fit.values[:, columns[chosen]]
     other = other_medians(fit, columns[chosen])
-    scores = ndtri(((draws < other).sum(axis=0) + 0.5) / (len(draws) + 1))
+    scores = normal_quantiles(((draws < other).sum(axis=0) + 0.5) / (len(draws) + 1))
     found[chosen] = np.column_stack([np.median(draws, axis=0), other, np.where(np.isnan(other), np.nan, scores)])
     return found
 

@@ -1,0 +1,28 @@
+"""Tails of the normal and chi-square distributions. SciPy takes longer to load than a small fit takes to check."""
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+
+
+def two_sided_p(z: float) -> float:
+    return math.erfc(abs(z) / math.sqrt(2))
+
+
+def normal_quantiles(shares: np.ndarray) -> np.ndarray:
+    return np.array(list(map(NormalDist().inv_cdf, shares.tolist())))
+
+
+def chi_square_p(df: int, statistic: float) -> float:
+    """The chance of a larger statistic, by Abramowitz and Stegun's finite series (26.4.4 and 26.4.5)."""
+    if (half := statistic / 2) <= 0:
+        return 1.0
+    powers = (df / 2 - step for step in range(1, df // 2 + 1))
+    series = math.fsum(math.exp(power * math.log(half) - half - math.lgamma(power + 1)) for power in powers)
+    return min(series + df % 2 * math.erfc(math.sqrt(half)), 1.0)
+
+
+def chi_square_of(p_value: float) -> float:
+    """The statistic on 1 df that has this p-value."""
+    return NormalDist().inv_cdf(p_value / 2) ** 2
