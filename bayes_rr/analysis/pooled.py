@@ -108,7 +108,7 @@ def _beyond_the_data(problem: Problem, point: np.ndarray, index: pd.DataFrame) -
     for design in problem.design_tables.values():
         parameters, places = quantities.parameters(point), dict[int, pd.Series]()
         for position in np.flatnonzero(design.matrix.unsupported() & ~design.unknown).tolist():
-            row, name = design.keys[position]
+            row, name = design.entries.rows[position], design.entries.names[position]
             if row >= first:
                 parameters[name][:, row - first] = np.nan
                 places.setdefault(row - first, design.table[list(design.formula.columns)].iloc[position])

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_rr.engine.likelihood import Likelihood
 from bayes_rr.memory import FLOAT, require_memory
 from bayes_rr.modelling.problem import Problem
 from bayes_rr.modelling.structure import Row
@@ -72,8 +71,7 @@ class Fitted:
     def _cells(self) -> Callable[[np.ndarray], np.ndarray]:
         if not isinstance(self.fit, MaximumEstimates):
             return self.problem.likelihood.cells
-        layout, counts = self.fit.maximum.layout, self.problem.observations.counts
-        return Likelihood(self.graph, layout.tape, layout.weights, counts, inputs=layout.inputs).cells
+        return self.fit.maximum.layout.likelihood.cells
 
     def _valid(self, cells: np.ndarray) -> np.ndarray:
         """With the cells' axis first. Rounding, an unbounded fit or the normal approximation can leave one below 0."""

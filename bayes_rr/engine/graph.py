@@ -5,8 +5,10 @@ edge may carry a label, which is what the study records when a fish takes it. A 
 sequence of labels, and its probability is a product of cells: "from this row, which label came next?"
 """
 
+import heapq
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
@@ -122,6 +124,7 @@ class Graph:
     ) -> None:
         self.nodes, self.edges, self.releases, self.lossless = nodes, edges, releases, lossless
         self._weight_index = {factors: i for i, factors in enumerate(dict.fromkeys(edge.factors for edge in edges))}
+        self._rank = {name: i for i, name in enumerate(nodes)}
         self._position = {name: i for i, name in enumerate(display_order)}
         starts = {*releases.values(), *(edge.target for edge in edges if edge.label is not None)}
         rows = self._plan_rows(sorted(starts, key=self._position.__getitem__))
@@ -159,6 +162,53 @@ class Graph:
     def pullback(self, weights: np.ndarray, cell_weights: np.ndarray) -> np.ndarray:
         """The gradient, by the weights, of a weighted sum of the cell probabilities."""
         return native.apply(op.CELL_PULLBACK, self.integers, _NO_NUMBERS, weights, cell_weights)
+
+    def cell_expressions(self, weights: Sequence[Any], cells: Sequence[int]) -> dict[int, Any]:
+        """The probabilities of some cells, by plain arithmetic on the distinct weights, such as variables on a tape."""
+        by_label: dict[str | None, list[int]] = {}
+        for index in cells:
+            by_label.setdefault(self.cells[index].label, []).append(index)
+        found: dict[int, Any] = {}
+        for label, indices in by_label.items():
+            rows = [self._rank[self.cells[index].row] for index in indices]
+            chances = self._chances_of_next(label, weights, min(rows))
+            found |= {
+                i: 1.0 - chances[row] if label is None else chances[row] for i, row in zip(indices, rows, strict=True)
+            }
+        return found
+
+    def _chances_of_next(self, label: str | None, weights: Sequence[Any], first: int) -> dict[int, Any]:
+        """For the nodes of rank `first` or later, the chance that the next record is `label`, or any for None."""
+        labelled, unseen_into = self._ways
+        chances: dict[int, Any] = {}
+        waiting: list[int] = []
+
+        def add(ways: Sequence[tuple[int, int]], onwards: Any) -> None:
+            for source, weight in ways:
+                if source >= first:
+                    if source not in chances:
+                        heapq.heappush(waiting, -source)
+                    chances[source] = chances.get(source, 0.0) + weights[weight] * onwards
+
+        add(labelled[label], 1.0)
+        while waiting:
+            node = -heapq.heappop(waiting)
+            add(unseen_into.get(node, ()), chances[node])
+        return chances
+
+    @cached_property
+    def _ways(self) -> tuple[dict[str | None, list[tuple[int, int]]], dict[int, list[tuple[int, int]]]]:
+        """Edges as (source, weight): those with each label or, under None, with any; and the others by their target."""
+        labelled: dict[str | None, list[tuple[int, int]]] = {}
+        unseen_into: dict[int, list[tuple[int, int]]] = {}
+        for edge in self.edges:
+            way = self._rank[edge.source], self._weight_index[edge.factors]
+            if edge.label is None:
+                unseen_into.setdefault(self._rank[edge.target], []).append(way)
+            else:
+                labelled.setdefault(edge.label, []).append(way)
+                labelled.setdefault(None, []).append(way)
+        return labelled, unseen_into
 
     def is_possible(self, probabilities: np.ndarray) -> np.ndarray:
         """Which cells (last axis) are surely above 0. "Never seen" is a difference, so it carries rounding error."""

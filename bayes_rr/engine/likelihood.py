@@ -1,74 +1,111 @@
 """The multinomial likelihood of a graph's cells, as a function of a tape's inputs."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from bayes_rr.engine import native
+from bayes_rr.engine.density import Density, patterns_of
 from bayes_rr.engine.graph import Graph
+from bayes_rr.engine.opcodes import LANES
+from bayes_rr.engine.stacks import Stack, Weights, strata_of
 from bayes_rr.engine.tape import Scalar, Tape
 from bayes_rr.memory import require_memory
 
 _STEP = 1e-5
 _BATCH = 64
 POINTS_AT_ONCE = 2 * _BATCH
+MOST_SLOPES = 25_000_000
+_CELLS_AT_ONCE = 2**22
 
 
 class Likelihood:
     """Strata share a graph, and each has its own weights and counts. Multinomial coefficients are left out.
 
-    `term`, such as a log prior, is added to the log density.
+    Of the `counts` (stratum, cell), it keeps those of the stacks' strata. `term`, such as a log prior, is added to the
+    log density.
     """
 
     def __init__(
         self,
         graph: Graph,
         tape: Tape,
-        weights: Sequence[Sequence[Scalar]],
+        stacks: Sequence[Stack],
         counts: np.ndarray,
         *,
         term: Scalar = 0.0,
         inputs: Sequence[str] | None = None,
     ) -> None:
-        self.graph = graph
-        self.counts = np.ascontiguousarray(counts, dtype=np.float64)
-        if self.counts.shape != (len(weights), len(graph.cells)):
-            raise ValueError("counts must have a row per stratum and a column per cell")
-        self.program = tape.compile([*(weight for stratum in weights for weight in stratum), term], inputs)
-        self.inputs = self.program.inputs
+        self.graph, self.strata = graph, strata_of(stacks)
+        self._tape, self._stacks, self._all_counts, self._term = tape, stacks, counts, term
+        outputs = [term, *(weight for stack in stacks for weight in stack.weights)]
+        self.inputs = tape.inputs_of(outputs) if inputs is None else tuple(inputs)
 
-    def addresses(self) -> np.ndarray:
-        """What `kernels.density` needs to find this likelihood. It is valid while this object lives."""
-        arrays = (self.program.integers, self.program.numbers, self.graph.integers, self.counts)
-        return np.array([*(array.ctypes.data for array in arrays), len(self.counts)], dtype=np.int64)
+    @cached_property
+    def counts(self) -> np.ndarray:
+        return self._all_counts[self.strata].astype(float, copy=False)
 
-    def log_density(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The log density and its gradient at each point, as the sampler sees them."""
-        points = np.ascontiguousarray(x, dtype=np.float64)
-        if points.shape[-1] != len(self.inputs):
-            raise ValueError(f"expected {len(self.inputs)} inputs, got {points.shape[-1]}")
-        values, gradients, addresses = np.empty(points.shape[:-1]), np.empty_like(points), self.addresses()
-        density, stride = native.density_function(), 8 * len(self.inputs)
-        at_points, at_gradients, at_values, at_model = (a.ctypes.data for a in (points, gradients, values, addresses))
-        for i in range(values.size):
-            density(len(self.inputs), at_points + i * stride, at_gradients + i * stride, at_values + 8 * i, at_model)
-        return values, gradients
+    @cached_property
+    def log_density(self) -> Density:
+        """Call it for the log density and its gradient at each point, as the sampler sees them."""
+        return Density(self.graph, self._tape, self._stacks, self._all_counts, self._term, self.inputs)
 
-    def weights(self, x: np.ndarray) -> np.ndarray:
-        return self.program(x)[..., :-1].reshape(*x.shape[:-1], len(self.counts), self.graph.n_weights)
+    @cached_property
+    def weights(self) -> Weights:
+        return Weights(self._tape, self._stacks, self.inputs)
 
     def cells(self, x: np.ndarray) -> np.ndarray:
         """Cell probabilities, with axes (..., stratum, cell)."""
         return self.graph.cell_probabilities(self.weights(x))
 
+    def chosen_cells(self, points: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+        """`cells(points)[:, chosen]`, without holding every cell at every point."""
+        step = max(_CELLS_AT_ONCE // chosen.size, LANES if chosen.size < _CELLS_AT_ONCE // 4 else 1)
+        return np.concatenate(
+            [self.cells(points[at : at + step])[:, chosen] for at in range(0, len(points) or 1, step)]
+        )
+
     def pullback(self, x: np.ndarray, cell_weights: np.ndarray) -> np.ndarray:
         """The gradient of a weighted sum of the cell probabilities."""
-        by_weight = self.graph.pullback(self.weights(x), cell_weights).reshape(*x.shape[:-1], -1)
-        return self.program.pullback(x, np.concatenate([by_weight, np.zeros((*x.shape[:-1], 1))], axis=-1))
+        return self.weights.pullback(x, self.graph.pullback(self.weights(x), cell_weights))
 
     def released(self) -> np.ndarray:
         """For each stratum and cell, the number of fish in the cell's row."""
         return self.graph.row_totals(self.counts)[:, self.graph.row_of_cell]
+
+    def telling_cells(self, cells: np.ndarray) -> np.ndarray:
+        """Which cells fish could have been in. In a very large m-array, only those that expect or hold the most."""
+        fish = np.maximum(self.released() * cells * self.graph.is_possible(cells), self.counts * (cells > 0))
+        n_left_out = fish.size - max(MOST_SLOPES // max(len(self.inputs), 1), np.count_nonzero(self.counts))
+        return np.asarray(
+            fish > (np.partition(fish, n_left_out - 1, axis=None)[n_left_out - 1] if n_left_out > 0 else 0)
+        )
+
+    def thinned(self, size: int) -> "Likelihood":
+        """A likelihood with about the same information in about `size` strata a stack."""
+        if all(len(stack.strata) <= size for stack in self._stacks):
+            return self
+        tape, stacks, counts = Tape(), list[Stack](), np.zeros((0, len(self.graph.cells)))
+        inputs = {name: tape.input(name) for name in self.inputs}
+        for stack in self._stacks:
+            inner = self._tape.separate(stack.weights)
+            kept, fish = _typical(self._all_counts[stack.strata], inner.tape.compile(inner.outputs).columns, size)
+            stacks.append(
+                Stack(len(counts) + np.arange(len(kept)), self._tape.replay(stack.weights, tape, inputs, kept))
+            )
+            counts = np.vstack([counts, fish])
+        return Likelihood(self.graph, tape, stacks, counts, inputs=self.inputs)
+
+
+def _typical(counts: np.ndarray, columns: Sequence[np.ndarray], size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Strata spread over each history and to the extremes of each column, and the fish that they stand for."""
+    pattern = patterns_of(counts > 0)
+    pattern[[pick(column) for column in columns for pick in (np.argmin, np.argmax)]] = -1 - np.arange(2 * len(columns))
+    order = np.lexsort([*columns[:1], pattern])
+    is_first = np.diff(pattern[order], prepend=np.inf) != 0
+    is_first[:: max(len(counts) // size, 1)] = True
+    starts = np.flatnonzero(is_first)
+    return order[(starts + np.append(starts[1:], len(counts))) // 2], np.add.reduceat(counts[order], starts)
 
 
 def jacobian(function: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> np.ndarray:

@@ -27,7 +27,7 @@ from bayes_rr.files import atomic_path
 from bayes_rr.memory import FLOAT, require_memory
 
 _ENTRY_POINTS = ("apply", "density", "copy")
-_C_LIBRARY = {"malloc", "free", "exp", "log", "pow", "erfc", "tanh", "sqrt", "memset", "memcpy"}
+_C_LIBRARY = {"malloc", "free", "exp", "log", "erfc", "tanh", "sqrt", "memset", "memcpy", "memmove"}
 _CHECKSUM_BYTES = 32
 _unreported_seconds: list[float] = []
 
@@ -45,7 +45,10 @@ class Kernels:
 @cache
 def fingerprint() -> str:
     """Identifies the kernels' source, the compiler and the processor."""
-    sources = [Path(__file__).with_name(name).read_bytes() for name in ("kernels.py", "opcodes.py", "native.py")]
+    here = Path(__file__)
+    sources = [
+        path.read_bytes() for path in (here, here.with_name("opcodes.py"), *sorted(here.parent.glob("kernels/*.py")))
+    ]
     machine = (version("numba"), version("llvmlite"), sys.version, llvm.get_process_triple(), _processor())
     return hashlib.sha256(b"".join(sources) + repr(machine).encode()).hexdigest()[:24]
 
@@ -75,7 +78,7 @@ def _load() -> Kernels:
     llvm.initialize_native_asmprinter()
     code = _read_cache()
     if code is None:
-        from bayes_rr.engine.kernels import compile_entry_points
+        from bayes_rr.engine.kernels.entry_points import compile_entry_points
 
         compiled = compile_entry_points()
         code = _machine_code(compiled)
@@ -133,7 +136,7 @@ def _machine_code(compiled: dict[str, Any]) -> bytes | None:
 
 
 def apply(job: int, integers: np.ndarray, numbers: np.ndarray, x: np.ndarray, dy: np.ndarray | None) -> np.ndarray:
-    """Run one job of `kernels.apply` over all but the last axis of `x`."""
+    """Run one job of `entry_points.apply` over all but the last axis of `x`."""
     on_tape = job in (op.TAPE_VALUES, op.TAPE_PULLBACK)
     n_in, n_out = integers[[op.N_INPUTS, op.N_OUTPUTS] if on_tape else [op.N_WEIGHTS, op.N_CELLS]]
     x = np.ascontiguousarray(x, dtype=np.float64)

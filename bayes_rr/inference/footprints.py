@@ -8,11 +8,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayes_rr.engine.likelihood import POINTS_AT_ONCE, Likelihood
+from bayes_rr.engine.likelihood import MOST_SLOPES, POINTS_AT_ONCE, Likelihood
+from bayes_rr.engine.opcodes import LANES
 from bayes_rr.engine.tape import BYTES_PER_STEP
 from bayes_rr.inference.posterior import Settings
 from bayes_rr.memory import FLOAT, require_memory
-from bayes_rr.modelling.problem import Problem
+from bayes_rr.modelling.problem import Part, Problem
 
 _STATISTICS_BYTES = 300  # for each draw
 _RESERVED, _RESERVED_BY_THREAD = 2**29, 2**26  # by the sampler, and by the libraries that a report loads
@@ -28,10 +29,8 @@ def require_room_for_draws(problem: Problem, draws: int, remedy: str = "Ask for 
 
 def require_room_to_sample(problem: Problem, settings: Settings) -> None:
     n_inputs, n_quantities = len(problem.layout.inputs), len(problem.quantities.index)
-    counts = problem.observations.counts
-    used = int(np.count_nonzero(problem.structure.graph.row_totals(counts)[:, problem.structure.graph.row_of_cell]))
-    slopes = 2 * used * (n_inputs if n_inputs <= _LARGEST_DENSE else POINTS_AT_ONCE)
-    flags = FLOAT * (_differencing(n_inputs, counts.size) + slopes + 3 * _PRIOR_DRAWS * n_quantities)
+    counts, slopes = problem.observations.counts, max(map(_slopes_held, problem.parts), default=0)
+    flags = FLOAT * (slopes + 3 * min(n_inputs, _LARGEST_DENSE) ** 2 + 3 * _PRIOR_DRAWS * n_quantities)
     model = flags + 2 * BYTES_PER_STEP * len(problem.layout.tape)
     require_memory(model, f"Sampling {n_inputs:,} parameters of an m-array with {counts.size:,} cells")
 
@@ -54,6 +53,12 @@ def require_room_to_maximise(blocks: Sequence[Likelihood], n_inputs: int, n_quan
     errors = 2 * n_inputs * (n_inputs + n_quantities) + _differencing(n_inputs, n_quantities)
     work = f"Maximum likelihood for {n_inputs:,} parameters and {sum(cells for _, cells in sizes):,} m-array cells"
     require_memory(FLOAT * (search + errors), work)
+
+
+def _slopes_held(part: Part) -> int:
+    """In finding the information of one group."""
+    n_inputs, fish = len(part.positions), part.thinned.released()
+    return 5 * min(n_inputs * int(np.count_nonzero(fish)), MOST_SLOPES) + 8 * n_inputs**2 + 2 * LANES * fish.size
 
 
 def _differencing(n_inputs: int, n_outputs: int) -> int:

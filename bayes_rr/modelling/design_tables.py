@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,9 +29,18 @@ class MissingCovariateError(InputError):
         super().__init__(self.heading, faults)
 
 
+class Entries(NamedTuple):
+    """For each line of a design table: its row, counting through the strata and then the groups; its parameter's name;
+    and whether the likelihood uses it. They are in order of row."""
+
+    rows: np.ndarray
+    names: np.ndarray
+    used: np.ndarray
+
+
 @dataclass(frozen=True)
 class DesignTable:
-    """`keys` are (row, parameter), where the rows count through the strata and then the groups.
+    """A formula at each of its `entries`.
 
     `unknown` marks where a covariate is missing or a transform of it is not finite. The likelihood does not use those,
     and no result is given for them. `fitted` marks the other rows of the strata.
@@ -38,34 +48,37 @@ class DesignTable:
     """
 
     formula: Formula
-    keys: list[tuple[int, str]]
+    entries: Entries
     table: pd.DataFrame
     fitted: np.ndarray
     unknown: np.ndarray
     matrix: DesignMatrix
     looked_up: Mapping[str, pd.Series]
 
+    def keys_where(self, chosen: np.ndarray) -> list[tuple[int, str]]:
+        """The row and parameter of some lines."""
+        return list(zip(self.entries.rows[chosen].tolist(), self.entries.names[chosen], strict=True))
+
 
 def design_table(
     formula: Formula,
     parameters: Mapping[str, Parameter],
-    keys: list[tuple[int, str]],
+    entries: Entries,
     strata: Strata,
     year_column: str | None,
     covariates: Sequence[pd.DataFrame],
-    used_in: Callable[[int], frozenset[str]],
     edition: int,
     as_fitted: DesignTable | None,
 ) -> DesignTable:
     """`as_fitted` is the table before groups were added, as for a forecast. Its coding then holds for them."""
     rows = [*strata.rows, *strata.groups]
-    table = pd.DataFrame([{**rows[row], **parameters[name].design} for row, name in keys], index=range(len(keys)))
+    design = _spread(entries.names, lambda name: parameters[name].design)
+    table = _spread(entries.rows, rows.__getitem__).assign(**design)
     if year_column in table:
         table["release_year"] = table[year_column]
         if "age" in table:
             table["return_year"] = table[year_column] + table["age"]
-    design_columns = {column for _, name in keys for column in parameters[name].design}
-    categories = [*strata.labels, *design_columns, *YEAR_COLUMNS]
+    categories = [*strata.labels, *design, *YEAR_COLUMNS]
     looked_up = {}
     for column in formula.columns:
         if column not in table:
@@ -79,12 +92,11 @@ def design_table(
     looked_up = {column: cells.rename(column) for column, cells in looked_up.items()}
 
     missing = table[list(formula.columns)].isna().any(axis=1).to_numpy()
-    is_stratum = np.array([row < len(strata.rows) for row, _ in keys])
-    used = np.array([row < len(strata.rows) and name in used_in(row) for row, name in keys])
+    is_stratum, used = entries.rows < len(strata.rows), entries.used
     needed, known = np.flatnonzero(missing & used).tolist(), is_stratum & ~missing
     if needed or not known.any():
-        faults = [_lack(formula, table, i, keys[i][1], rows[keys[i][0]]) for i in needed]
-        raise MissingCovariateError(formula, faults, [keys[i][0] for i in needed])
+        faults = [_lack(formula, table, i, entries.names[i], rows[entries.rows[i]]) for i in needed]
+        raise MissingCovariateError(formula, faults, entries.rows[needed].tolist())
     deciding = Deciding(used if used.any() and edition > 1 else known, np.ones(len(table), bool))
     if as_fitted:
         own = ~as_fitted.unknown | (edition > 1)
@@ -94,7 +106,13 @@ def design_table(
     matrix = (design_matrix if edition > 1 else first_design_matrix)(formula, table, *deciding, categories)
     if as_fitted:
         _check_new_rows(as_fitted, matrix, table[matrix.undefined & ~missing & ~deciding.kind])
-    return DesignTable(formula, keys, table, is_stratum & ~matrix.undefined, matrix.undefined, matrix, looked_up)
+    return DesignTable(formula, entries, table, is_stratum & ~matrix.undefined, matrix.undefined, matrix, looked_up)
+
+
+def _spread(keys: np.ndarray, record: Callable[[Any], Mapping[str, Any]]) -> pd.DataFrame:
+    """A table with the record of each key, made once for each distinct one."""
+    which, distinct = pd.factorize(keys)
+    return pd.DataFrame(list(map(record, distinct)), index=range(len(distinct))).take(which).reset_index(drop=True)
 
 
 def _as_in_fit(old: pd.Series, cells: pd.Series) -> pd.Series:

@@ -2,16 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from bayes_rr.engine import tape as t
+from bayes_rr.engine.density import patterns_of
 from bayes_rr.engine.likelihood import Likelihood
+from bayes_rr.engine.stacks import Stack
 from bayes_rr.errors import InputError, require_choice, require_table, suggest
 from bayes_rr.modelling.default_priors import DEFAULT_PRIORS, DefaultPriors, default_priors
-from bayes_rr.modelling.design_tables import DesignTable, design_table
+from bayes_rr.modelling.design_tables import DesignTable, Entries, design_table
 from bayes_rr.modelling.first_formulas import parse_first_formula
 from bayes_rr.modelling.formula_parser import parse_formula
 from bayes_rr.modelling.formulas import Formula
@@ -57,6 +60,13 @@ class Formulation:
         return [*self.strata.rows, *self.strata.groups]
 
     @cached_property
+    def stacks(self) -> list[np.ndarray]:
+        """The strata of each group and release year. They differ only in the numbers that formulas use."""
+        year = pd.factorize(pd.Series([row.get(self.structure.year_column or "") for row in self.strata.rows]))[0]
+        stack = pd.factorize(self.strata.group_of * (len(year) + 1) + year)[0]
+        return np.split(stack.argsort(kind="stable"), np.bincount(stack).cumsum()[:-1])
+
+    @cached_property
     def formulas(self) -> dict[str, Formula]:
         return parse_formulas(self.structure, self.options.get("formulas"), self.edition)
 
@@ -87,7 +97,8 @@ class Formulation:
 
     def pinned(self, row: int) -> Mapping[str, float]:
         """The classes with a known value in a row."""
-        return self._pins[row]
+        n_strata = len(self.strata.rows)
+        return self._pins[self.strata.group_of[row] if row < n_strata else row - n_strata]
 
     def lacks_event(self, group: int, quantity: Quantity) -> bool:
         """Whether a quantity describes something, such as transport, that did not take place in one of the groups."""
@@ -98,7 +109,7 @@ class Formulation:
     def unknown_in_groups(self) -> list[tuple[int, str]]:
         """(group, parameter) wherever a covariate is missing."""
         first, leader = len(self.strata.rows), self.specification.leader
-        keys = [design.keys[i] for design in self.design_tables.values() for i in np.flatnonzero(design.unknown)]
+        keys = [key for design in self.design_tables.values() for key in design.keys_where(design.unknown)]
         return [(row - first, name) for row, key in keys if row >= first for name in leader if leader[name] == key]
 
     @cached_property
@@ -123,13 +134,16 @@ class Formulation:
 
     @cached_property
     def _pins(self) -> list[Mapping[str, float]]:
+        """For each group."""
         spec, strata = self.specification, self.strata
         absent = self._absent_events()
-        pins = [{**absent.get(strata.by_key(row), {}), **spec.fixed} for row in self.rows]
+        pins = [{**absent.get(strata.by_key(row), {}), **spec.fixed} for row in strata.groups]
         for name, in_groups in spec.fixed_in_groups.items():
             for group, value in in_groups.items():
                 named = [
-                    pinned for pinned, is_named in zip(pins, strata.named(self.rows, group), strict=True) if is_named
+                    pinned
+                    for pinned, is_named in zip(pins, strata.named(strata.groups, group), strict=True)
+                    if is_named
                 ]
                 if not named or not strata.labels:
                     known = suggest(group, filter(None, map(strata.label, strata.groups)))
@@ -142,8 +156,9 @@ class Formulation:
         """For each `by` group with fish, zeros for the events, such as transport, that none of them met."""
         spec, cells = self.specification, self.structure.graph.cells
         met: dict[str, set[str | None]] = {}
-        for row, counts in zip(self.strata.rows, self.observations.counts, strict=True):
-            if self.strata.by and counts.any():
+        for strata in self.stacks if self.strata.by else ():
+            row, counts = self.rows[strata[0]], self.observations.counts[strata].sum(axis=0)
+            if counts.any():
                 met.setdefault(self.strata.by_key(row), set()).update(cells[i].label for i in np.flatnonzero(counts))
         events: dict[str, set[str | None]] = {}
         for name, leader in spec.leader.items():
@@ -155,39 +170,44 @@ class Formulation:
 
     @cached_property
     def design_tables(self) -> dict[str, DesignTable]:
-        spec, tables, used_in, first = self.specification, {}, cache(self._used_in), dict[object, int]()
-        # Strata of one group that have fish in the same cells depend on the same classes.
-        patterns = zip(self.strata.group_of.tolist(), map(bytes, self.observations.counts > 0), strict=True)
-        alike = [first.setdefault(pattern, stratum) for stratum, pattern in enumerate(patterns)]
+        spec, tables, paired = self.specification, {}, {name for pair in self.products for name in pair}
         year, covariates = self.structure.year_column, self.options.get("covariates") or []
+        group_of_row = np.append(self.strata.group_of, np.arange(len(self.strata.groups)))
         for family, formula in self.formulas.items():
-            paired = {name for pair in self.products for name in pair}
             names = [name for name in spec.free if spec.parameters[name].family == family and name not in paired]
-            keys = [(row, name) for row in range(len(self.rows)) for name in names if name not in self.pinned(row)]
-            if keys:
+            is_free = np.array([[name not in pins for name in names] for pins in self._pins], dtype=bool)
+            rows, which = np.nonzero(is_free[group_of_row])
+            if len(rows):
+                used = self._used[:, [spec.free.index(name) for name in names]][rows, which]
+                entries = Entries(rows, np.array(names, dtype=object)[which], used)
                 tables[family] = design_table(
                     formula,
                     spec.parameters,
-                    keys,
+                    entries,
                     self.strata,
                     year,
                     covariates,
-                    lambda row: used_in(alike[row]),
                     self.edition,
                     self.fitted_designs.get(family),
                 )
         return tables
 
-    def _used_in(self, stratum: int) -> frozenset[str]:
-        """The classes that a stratum's likelihood depends on."""
-        spec, tape, pinned = self.specification, t.Tape(), self.pinned(stratum)
-        values: dict[str, t.Scalar] = dict.fromkeys(spec.parameters, 0.5)
-        values |= {name: pinned.get(leader, tape.input(leader)) for name, leader in spec.leader.items()}
-        weights = self.structure.graph.weights({**values, **self.structure.derive(values, self.rows[stratum], False)})
-        probe = Likelihood(self.structure.graph, tape, [weights], self.observations.counts[[stratum]])
-        rng = np.random.default_rng(0)
-        slopes = probe.pullback(rng.uniform(0.2, 0.4, len(probe.inputs)), probe.counts * rng.random(probe.counts.shape))
-        return frozenset(np.array(probe.inputs)[slopes != 0].tolist())
+    @cached_property
+    def _used(self) -> np.ndarray:
+        """Whether a row's likelihood depends on a free class, with axes (row, class)."""
+        spec, graph, rng = self.specification, self.structure.graph, np.random.default_rng(0)
+        used = np.zeros((len(self.rows), len(spec.free)), dtype=bool)
+        for strata in self.stacks:
+            tape, pinned, counts = t.Tape(), self.pinned(strata[0]), self.observations.counts[strata]
+            values: dict[str, t.Scalar] = dict.fromkeys(spec.parameters, 0.5)
+            values |= {name: pinned.get(leader, tape.input(leader)) for name, leader in spec.leader.items()}
+            weights = graph.weights({**values, **self.structure.derive(values, self.rows[strata[0]], False)})
+            probe = Likelihood(graph, tape, [Stack(np.arange(1), weights)], counts, inputs=spec.free)
+            # Strata that have fish in the same cells depend on the same classes.
+            _, first, alike = np.unique(patterns_of(counts > 0), return_index=True, return_inverse=True)
+            points = np.tile(rng.uniform(0.2, 0.4, len(spec.free)), (len(first), 1))
+            used[strata] = (probe.pullback(points, counts[first, None] * rng.random(counts.shape[1])) != 0)[alike]
+        return used
 
 
 def _check_formulas_apply(spec: Specification, formulas: Mapping[str, Formula]) -> None:

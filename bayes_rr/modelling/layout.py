@@ -3,7 +3,11 @@
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
+import numpy as np
+
 from bayes_rr.engine import tape as t
+from bayes_rr.engine.likelihood import Likelihood
+from bayes_rr.engine.stacks import Stack
 from bayes_rr.modelling.coordinates import Coordinates, Latents, Share
 from bayes_rr.modelling.default_priors import describe_link, link_odds
 from bayes_rr.modelling.formulation import Formulation
@@ -22,7 +26,7 @@ class Layout:
 
     Attributes
     ----------
-    weights : for each stratum, the graph's weights
+    stacks : the graph's weights, once for all the strata that differ only in a formula's numbers
     centres : the parameters that are shrunk towards others
     values : for each group, the parameters by name
     link_terms : the latent variables of hierarchical priors
@@ -53,20 +57,36 @@ class Layout:
         by_level = {f for f in problem.formulas if is_posterior and (f in stated or self._defaults.name != "flat")}
         self._by_level = {name for name in self._with_formula if self._spec.parameters[name].family in by_level}
         self._linear: dict[tuple[int, str], t.Scalar] = {}
+        stacks = [*problem.stacks, *np.arange(len(problem.strata.rows), len(problem.rows))[:, None]]
         for family, design in problem.design_tables.items():
-            self._linear |= self._predictors.linear_predictor(design, self._base_odds if family in by_level else None)
+            self._linear |= self._predictors.linear_predictor(
+                design, self._base_odds if family in by_level else None, stacks
+            )
 
-        n_strata = len(problem.strata.rows)
-        values = [self._row_values(row) for row in range(len(problem.rows))]
-        self.weights = [problem.structure.graph.weights(stratum) for stratum in values[:n_strata]]
-        self.values = [{name: group[name] for name in self._spec.parameters} for group in values[n_strata:]]
+        weights = problem.structure.graph.weights
+        self.stacks = [Stack(strata, weights(self._row_values(int(strata[0])))) for strata in problem.stacks]
+        groups = map(self._row_values, range(len(problem.strata.rows), len(problem.rows)))
+        self.values = [{name: group[name] for name in self._spec.parameters} for group in groups]
         self.hyperparameters = {**self._predictors.reported, **self._typical()}
 
     @cached_property
     def inputs(self) -> tuple[str, ...]:
         reported = [value for group in self.values for value in group.values()]
-        weights = [weight for stratum in self.weights for weight in stratum]
+        weights = [weight for stack in self.stacks for weight in stack.weights]
         return self.tape.inputs_of([*weights, *reported, *self.hyperparameters.values()])
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        return self.likelihood_of(self.stacks, self.inputs)
+
+    def likelihood_of(self, stacks: Sequence[Stack], inputs: Sequence[str] | None = None) -> Likelihood:
+        """By default, as a function of the inputs that those stacks use."""
+        graph, counts = self._problem.structure.graph, self._problem.observations.counts
+        return Likelihood(graph, self.tape, stacks, counts, inputs=inputs)
+
+    @property
+    def stacks_with_fish(self) -> list[Stack]:
+        return [stack for stack in self.stacks if self._problem.observations.counts[stack.strata].any()]
 
     @property
     def hyperpriors(self) -> Mapping[str, str]:
@@ -176,7 +196,7 @@ class Layout:
     def _odds(self, name: str, row: int) -> t.Scalar:
         """A ratio, or a probability's odds against loss."""
         if name in self._with_formula:
-            return t.exp(t.minimum(self._linear.get((row, name), 0.0), _LARGEST_LINK))
+            return t.exp(self._linear.get((row, name), 0.0), _LARGEST_LINK)
         if name in self.centres:
             base, spread = self.centres[name]
             return self._odds(base, row) * t.exp(self._predictors.effect((spread,), name + self._suffix(row)))
@@ -251,7 +271,7 @@ class Layout:
 
 def _divide(room: t.Scalar, own: t.Scalar, others: t.Scalar) -> tuple[t.Scalar, t.Scalar]:
     unit = room / (own + others)
-    return unit * own, unit * others
+    return own.tape.share(own) if isinstance(own, t.Variable) and room == others == 1 else unit * own, unit * others
 
 
 def _dirichlet(weights: Mapping[str, float], rest: float, called: str) -> str:

@@ -26,7 +26,7 @@ def level_coefficients(indicators: pd.DataFrame, names: Sequence[str], own_odds:
     Levels are taken in order. A column that no level settles is left out.
     """
     matrix, taken, implied = indicators.to_numpy(), list[int](), list[str]()
-    for row in np.sort(np.unique(matrix, axis=0, return_index=True)[1]).tolist():
+    for row in np.flatnonzero(~indicators.duplicated()).tolist():
         if _extends(matrix[taken], matrix[row]):
             taken.append(row)
         else:

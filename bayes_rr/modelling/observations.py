@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -155,9 +156,9 @@ def count_cells(
         {"stratum": stratum, "history": table["history"].to_numpy(), "count": table["count"].to_numpy()}
     )
     distinct = fish[fish["count"] > 0].groupby(["stratum", "history"], as_index=False)["count"].sum()
-    distinct.insert(2, "release", [traced[history][0] for history in distinct["history"]])
-    paths = [traced[history][1] for history in distinct["history"]]
-    counts = np.zeros((n_strata, len(graph.cells)), dtype=np.int64)
-    for row, path, count in zip(distinct["stratum"], paths, distinct["count"], strict=True):
-        counts[row, path] += count
+    found = [traced[history] for history in distinct["history"].tolist()]
+    distinct.insert(2, "release", [release for release, _ in found])
+    paths, counts = [path for _, path in found], np.zeros((n_strata, len(graph.cells)), dtype=np.int64)
+    strata, fish_in_cell = distinct[["stratum", "count"]].to_numpy(np.int64).repeat(list(map(len, paths)), axis=0).T
+    np.add.at(counts, (strata, np.fromiter(chain.from_iterable(paths), int)), fish_in_cell)
     return Observations(distinct, paths, counts)

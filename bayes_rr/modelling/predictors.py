@@ -1,8 +1,7 @@
 """Effects on the link scale: formulas, partial pooling, and shrinkage towards another parameter."""
 
 from collections import Counter
-from collections.abc import Iterable
-from typing import cast
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from bayes_rr.engine import tape as t
 from bayes_rr.errors import InputError
 from bayes_rr.modelling.coordinates import Coordinates, Latents, Share
 from bayes_rr.modelling.default_priors import DefaultPriors
-from bayes_rr.modelling.design_tables import DesignTable
+from bayes_rr.modelling.design_tables import DesignTable, Entries
 from bayes_rr.modelling.levels import OwnOdds, level_coefficients
 from bayes_rr.modelling.priors import Prior
 from bayes_rr.modelling.specification import Specification
@@ -47,20 +46,25 @@ class Predictors:
             self.reported[quantity] = self._coordinates.ratio(quantity.name, prior)
         return latents.effect(name, self.reported[quantity])
 
-    def linear_predictor(self, design: DesignTable, own_odds: OwnOdds | None) -> dict[tuple[int, str], t.Scalar]:
-        """The link-scale value of each row of a design table. With `own_odds`, each level has its own prior."""
+    def linear_predictor(
+        self, design: DesignTable, own_odds: OwnOdds | None, stacks: Sequence[np.ndarray]
+    ) -> dict[tuple[int, str], t.Scalar]:
+        """Each parameter's link in each stack of rows, by its first. With `own_odds`, each level has its own prior."""
         family, fixed = design.formula.family, design.matrix.fixed
         names = {name: Quantity("beta", (family, name)) for name in fixed}
         has_prior = {name for name in fixed if self._spec.hyperprior(names[name].name, None) is not None}
         has_prior -= set() if names.get("Intercept", Quantity("")).name in self._spec.given_priors else {"Intercept"}
-        levels = self._levels(design, has_prior, own_odds) if own_odds and "Intercept" not in has_prior else {}
+        centred = design.matrix.centred(has_prior)
+        indicators = [name for name, column in centred.items() if column.is_indicator and name not in has_prior]
+        by_level = indicators and "Intercept" not in has_prior
+        levels = self._levels(design, indicators, own_odds) if own_odds and by_level else {}
         if family in self._spec.given_priors and not levels and ("Intercept" not in fixed or "Intercept" in has_prior):
             raise InputError(
                 f"The prior for {family} belongs to its formula's intercept, which is absent or has its own. "
                 f"Remove it, or give priors to the coefficients, 'beta[{family},...]'."
             )
-        columns: list[tuple[t.Scalar, np.ndarray]] = []
-        for name, (values, overlap, unit, is_indicator) in design.matrix.centred(has_prior).items():
+        coefficients: list[t.Scalar] = []
+        for name, (_, overlap, unit, is_indicator) in centred.items():
             if name in levels:
                 coefficient, self.priors[names[name].name] = levels[name], f"follows from the priors of {family}"
             elif name == "Intercept":
@@ -69,38 +73,42 @@ class Predictors:
                 sd = self._defaults.contrast_sd if is_indicator else self._defaults.slope_sd * unit
                 prior = self._hyperprior(names[name], Prior.of("Normal", mu=0, sigma=sd))
                 coefficient = self._coordinates.coefficient(names[name].name, prior, unit)
-            columns.append((coefficient, values))
+            coefficients.append(coefficient)
             # Coefficients are reported for the columns as the user gave them.
             self.reported[names[name]] = coefficient
             for other, amount in overlap.items():
                 self.reported[names[other]] = t.add_scaled(self.reported[names[other]], -amount, coefficient)
 
-        predictor = dict.fromkeys(design.keys, cast("t.Scalar", 0.0))
-        for coefficient, values in columns:
-            for key, value in zip(design.keys, values.tolist(), strict=True):
-                predictor[key] = t.add_scaled(predictor[key], value, coefficient)
+        values = np.reshape([column.values for column in centred.values()], (-1, len(fixed))).T
+        given = fixed[list(centred)].to_numpy(float)
+        slopes, column = [self.reported[names[name]] for name in centred], self._coordinates.tape.column
+        lines = dict(_lines(design.entries, stacks))
+        # A link is that of the first stratum plus a change from it. In the columns as given, parameters share changes.
+        first, changes = {}, {}
+        for key, at in lines.items():
+            own, change = values[at[0]], given[at] - given[at[0]]
+            first[key] = sum((coefficients[k] * float(own[k]) for k in np.flatnonzero(own)), 0.0)
+            changes[key] = sum((slopes[k] * column(change[:, k]) for k in np.flatnonzero(change.any(axis=0))), 0.0)
         for term in design.matrix.group_terms:
-            for key, value, level in zip(design.keys, term.centred.values.tolist(), term.levels, strict=True):
-                effect = self.effect((family, term.name), f"{family} {term.name} in {level}", term.centred.unit)
-                predictor[key] = t.add_scaled(predictor[key], value, effect)
-        return predictor
+            for key, at in lines.items():
+                own, label = term.centred.values[at], f"{family} {term.name} in {term.levels[at[0]]}"
+                effect = self.effect((family, term.name), label, term.centred.unit)
+                first[key] = t.add_scaled(first[key], float(own[0]), effect)
+                changes[key] += effect * column(own - own[0])
+        return {key: first[key] + changes[key] for key in lines}
 
-    def _levels(self, design: DesignTable, has_prior: set[str], own_odds: OwnOdds) -> dict[str, t.Scalar]:
-        fixed, names = design.matrix.fixed, [name for _, name in design.keys]
-        indicators = [name for name, column in design.matrix.centred(has_prior).items() if column.is_indicator]
-        indicators = [name for name in indicators if name not in has_prior]
-        if not indicators:
-            return {}
+    def _levels(self, design: DesignTable, indicators: list[str], own_odds: OwnOdds) -> dict[str, t.Scalar]:
+        fixed = design.matrix.fixed[indicators]
         # The rows that fish use go first. Neither a filler nor a forecast's new row is a level.
-        used, is_level = design.matrix.deciding.scale, design.fitted & fixed[indicators].isin([0, 1]).all(axis=1)
-        rows = [*np.flatnonzero(used), *np.flatnonzero(is_level & ~used)]
-        levels = level_coefficients(fixed[indicators].iloc[rows], [names[row] for row in rows], own_odds)
+        used, is_level = design.matrix.deciding.scale, design.fitted & np.isin(fixed, (0, 1)).all(axis=1)
+        rows = np.append(np.flatnonzero(used), np.flatnonzero(is_level & ~used))
+        levels = level_coefficients(fixed.iloc[rows], design.entries.names[rows].tolist(), own_odds)
         self.not_as_stated += [name for name in levels.implied if name in self._spec.priors]
         return levels.coefficients
 
     def _intercept(self, design: DesignTable) -> t.Scalar:
         """The family's own prior holds for the intercept, so that the formula "1" changes no prior."""
-        family, parameter = design.formula.family, self._spec.parameters[design.keys[0][1]]
+        family, parameter = design.formula.family, self._spec.parameters[design.entries.names[0]]
         quantity, prior = Quantity("beta", (family, "Intercept")), self._spec.given_priors.get(family)
         if not isinstance(self._coordinates, Latents) or quantity.name in self._spec.given_priors:
             return self._coordinates.coefficient(quantity.name, self._hyperprior(quantity, self._defaults.ratio), 1.0)
@@ -115,3 +123,11 @@ class Predictors:
         prior = self._spec.hyperprior(quantity.name, default)
         self.priors[quantity.name] = str(prior)
         return prior
+
+
+def _lines(entries: Entries, stacks: Sequence[np.ndarray]) -> Iterator[tuple[tuple[int, str], np.ndarray]]:
+    """Where a design table has each parameter of each stack."""
+    for rows in stacks:
+        starts = np.searchsorted(entries.rows, rows)
+        for offset in range(np.searchsorted(entries.rows, rows[0], side="right") - starts[0]):
+            yield (int(rows[0]), entries.names[starts[0] + offset]), starts + offset

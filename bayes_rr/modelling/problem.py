@@ -1,15 +1,28 @@
 """All that sampling and maximum likelihood need."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from bayes_rr.engine.likelihood import Likelihood
+from bayes_rr.engine.stacks import Stack
 from bayes_rr.errors import InputError
 from bayes_rr.modelling.coordinates import Latents
 from bayes_rr.modelling.formulation import Formulation
 from bayes_rr.modelling.layout import Layout
 from bayes_rr.modelling.quantities import Quantities
+
+
+_TYPICAL_STRATA, _FEWEST_IN_A_STACK = 400, 24
+
+
+class Part(NamedTuple):
+    """A factor of the likelihood, a cheap one with about its information, and the positions of their variables."""
+
+    likelihood: Likelihood
+    thinned: Likelihood
+    positions: np.ndarray
 
 
 class Problem(Formulation):
@@ -25,13 +38,21 @@ class Problem(Formulation):
     def quantities(self) -> Quantities:
         return Quantities(self, self.layout)
 
-    @cached_property
+    @property
     def likelihood(self) -> Likelihood:
         """The likelihood alone, as a function of the standard normal variables."""
-        layout = self.layout
-        return Likelihood(
-            self.structure.graph, layout.tape, layout.weights, self.observations.counts, inputs=layout.inputs
-        )
+        return self.layout.likelihood
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        """The likelihood of each `by` group with fish."""
+        members: dict[str, list[Stack]] = {}
+        for stack in self.layout.stacks_with_fish:
+            members.setdefault(self.strata.by_key(self.rows[stack.strata[0]]), []).append(stack)
+        position = {name: at for at, name in enumerate(self.layout.inputs)}
+        found = map(self.layout.likelihood_of, members.values())
+        size = max(_TYPICAL_STRATA // len(self.stacks), _FEWEST_IN_A_STACK)
+        return [Part(each, each.thinned(size), np.array([position[n] for n in each.inputs], int)) for each in found]
 
     @property
     def has_effects(self) -> bool:

@@ -133,7 +133,7 @@ class Structure:
         For a quantity that describes an event, the event's rate. It is undefined in a group where that is held at 0.
     derive
         Given a stratum's parameters and columns, any other values that the graph uses, and any replacements that
-        keep the parameters valid when `bounded`.
+        keep the parameters valid when `bounded`. Of the columns, only categories and the year may decide them.
     site_names
         What plots call a site whose label is only a code.
     year_column

@@ -136,9 +136,9 @@ def build_study(
 
 def _require_room(structure: Structure, n_strata: int, n_groups: int) -> None:
     graph = structure.graph
-    values = (n_strata + n_groups) * (len(structure.parameters) + graph.n_weights)
+    values = len(structure.parameters) + graph.n_weights
     work = f"A model with {len(graph.cells):,} m-array cells for each of {n_strata:,} kinds of fish"
-    require_memory(5 * FLOAT * n_strata * len(graph.cells) + BYTES_PER_STEP * values, work)
+    require_memory(5 * FLOAT * n_strata * (len(graph.cells) + values) + 2 * BYTES_PER_STEP * n_groups * values, work)
 
 
 def trace(blueprint: Blueprint, history: str) -> tuple[str, list[int]]:

@@ -50,7 +50,7 @@ def design_table(problem: Problem, family: str) -> pd.DataFrame:
     columns = dict.fromkeys([*problem.strata.labels, *design.formula.columns])
     levels = {f"({term.name})": term.levels for term in design.matrix.group_terms}
     table = pd.concat([design.table[list(columns)], design.matrix.fixed.add_prefix("x "), pd.DataFrame(levels)], axis=1)
-    table.index = pd.Index([name for _, name in design.keys], name="parameter")
+    table.index = pd.Index(design.entries.names.tolist(), name="parameter")
     return table[design.fitted]
 
 

@@ -1,11 +1,13 @@
 """Which posterior quantities the data leave to the prior."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from bayes_rr.engine.likelihood import Likelihood, jacobian, slopes_along
 from bayes_rr.engine.threads import one_thread
-from bayes_rr.modelling.problem import Problem
+from bayes_rr.modelling.problem import Part, Problem
 from bayes_rr.modelling.quantities import ACROSS_GROUPS
 from bayes_rr.results.flags import Flag
 
@@ -18,6 +20,7 @@ _EXPLAINED = 0.5
 _PRIOR_DRAWS = 500
 _DIRECTIONS = 64
 _LARGEST_DENSE = 1500
+_FLAT = 1e-11
 
 
 def posterior_flags(problem: Problem, latent: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -43,7 +46,7 @@ def _own_flags(problem: Problem, latent: np.ndarray, values: np.ndarray) -> np.n
     index, centre = quantities.index, latent.mean(axis=0)
     # An assumed value is no gap in the data, however uncertain the user says it is.
     is_assumed = np.isin(problem.layout.inputs, problem.specification.assumed)
-    directions = _flat_directions(problem.likelihood, centre, rng) * ~is_assumed
+    directions = _flat_directions(problem.parts, centre, rng) * ~is_assumed
     changes = slopes_along(quantities, centre, directions)
     thinned = values[:: max(len(values) // 1000, 1)]
     with np.errstate(all="ignore"):
@@ -81,28 +84,28 @@ def _follows_priors(index: pd.DataFrame, flags: np.ndarray, values: np.ndarray) 
 
 
 @one_thread()
-def _flat_directions(likelihood: Likelihood, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _flat_directions(parts: Sequence[Part], x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Rows whose outer products sum to the projection on the flat directions: exactly, or, if many, on average."""
-    cells, occupied = likelihood.cells(x), likelihood.released() > 0
-    used = occupied & likelihood.graph.is_possible(cells)
-
-    def slopes(first: int, last: int) -> np.ndarray:
-        def vary(part: np.ndarray) -> np.ndarray:
-            points = np.tile(x, (len(part), 1))
-            points[:, first:last] = part
-            return np.asarray(likelihood.cells(points)[:, used] / cells[used])
-
-        return jacobian(vary, x[first:last])
-
-    if len(x) <= _LARGEST_DENSE:
-        dense = slopes(0, len(x))
-        sizes, vectors = np.linalg.eigh(dense @ dense.T)
-        return np.asarray(vectors.T[sizes < 1e-11])
+    products = ((_slope_products(thinned, x[at]), at) for _, thinned, at in parts)
+    if len(x) <= _LARGEST_DENSE or len(parts) < 2:
+        dense = np.zeros((len(x), len(x)))
+        for product, at in products:
+            dense[np.ix_(at, at)] += product
+        sizes, vectors = np.linalg.eigh(dense)
+        return np.asarray(vectors.T[sizes < _FLAT])
 
     from scipy import sparse
     from scipy.sparse.linalg import splu
 
-    matrix = sparse.vstack([sparse.csr_array(slopes(first, first + 64)) for first in range(0, len(x), 64)])
-    ridge = 1e-11
-    solver = splu(sparse.csc_array(matrix @ matrix.T + ridge * sparse.eye_array(len(x))), permc_spec="MMD_AT_PLUS_A")
-    return np.asarray(ridge * solver.solve(rng.normal(size=(len(x), _DIRECTIONS))).T / np.sqrt(_DIRECTIONS))
+    entries = np.hstack([[product.ravel(), at.repeat(len(at)), np.tile(at, len(at))] for product, at in products])
+    matrix = sparse.csc_array((entries[0], entries[1:].astype(int)), shape=(len(x), len(x)))
+    solver = splu(sparse.csc_array(matrix + _FLAT * sparse.eye_array(len(x))), permc_spec="MMD_AT_PLUS_A")
+    return np.asarray(_FLAT * solver.solve(rng.normal(size=(len(x), _DIRECTIONS))).T / np.sqrt(_DIRECTIONS))
+
+
+def _slope_products(likelihood: Likelihood, x: np.ndarray) -> np.ndarray:
+    """For each pair of inputs, the sum over the cells of the product of the log's slopes."""
+    cells = likelihood.cells(x)
+    used = likelihood.telling_cells(cells) & likelihood.graph.is_possible(cells)
+    slopes = jacobian(lambda points: likelihood.chosen_cells(points, used) / cells[used], x)
+    return np.asarray(slopes @ slopes.T)

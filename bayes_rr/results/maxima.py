@@ -143,9 +143,7 @@ class MaximumEstimates(Estimates):
         }
 
     def some_weights(self, rng: np.random.Generator) -> np.ndarray:
-        layout = self.maximum.layout
-        program = layout.tape.compile([weight for stratum in layout.weights for weight in stratum], layout.inputs)
-        return program(self.maximum.x).reshape(len(layout.weights), -1)
+        return self.maximum.layout.likelihood.weights(self.maximum.x)
 
     def with_error(self, column: int, level: float) -> np.ndarray:
         """An estimate and its standard error or, where that is too small, one that spans its profile interval."""

@@ -59,7 +59,7 @@ def test_every_family_can_be_planned(study):
     model = rr.load_study(study)
     fit = model.sample(100, tune=150, chains=1, seed=1)
     name = headline(estimates_of(fit)).query("note == ''").index[0]
-    row = model.plan(name, fit, replicates=2, method="mle", seed=1).iloc[0]
+    row = model.plan(name, fit, replicates=9, method="mle", seed=1).iloc[0]
     assert row["sd"] == pytest.approx(fit.summary(name)["sd"].item(), rel=0.5)
     assert model.prior_predictive(name, draws=200, seed=1).eval("0 <= lower < median < upper").item()
 

@@ -21,6 +21,9 @@ def every_operation():
         t.excess(x),
         tape.curve(SINE, y),
         x * 0,
+        t.exp(x, 1.0),
+        tape.share(t.exp(y, 200.0)),
+        tape.share(x * x),
     ]
 
 
@@ -37,6 +40,9 @@ def test_values_match_numpy_and_scipy():
         np.where(x > 0, x - np.tanh(x), 0),
         np.sin(y),
         0 * x,
+        np.exp(np.minimum(x, 1)),
+        special.expit(y),
+        x * x / (1 + x * x),
     ]
     np.testing.assert_allclose(tape.compile(outputs)(points.T).T, expected, atol=1e-7)
 
@@ -61,3 +67,20 @@ def test_only_needed_inputs_are_compiled():
     tape = t.Tape()
     x, y = tape.input("x"), tape.input("y")
     assert tape.compile([x * 0 + y]).inputs == ("y",)
+
+
+def test_exp_and_log_match_numpy_to_rounding_over_their_whole_range():
+    tape = t.Tape()
+    program, rng = tape.compile([t.exp(tape.input("x")), t.log(tape.input("x"))]), np.random.default_rng(3)
+    ends = [0.0, -0.0, 1.0, 5e-324, 1e-310, 709.78, 709.79, -745.2, 1.7e308, -1e300, np.inf, -np.inf, np.nan]
+    x = np.r_[ends, rng.uniform(-750, 715, 5000), rng.normal(1, 0.3, 5000), np.exp(rng.uniform(-740, 709, 5000))]
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(program(x[:, None]).T, [np.exp(x), np.log(x)], rtol=5e-16, atol=1e-323)
+
+
+def test_a_point_gives_the_same_numbers_alone_and_among_others():
+    tape, outputs = every_operation()
+    program, rng = tape.compile(outputs), np.random.default_rng(4)
+    points, weights = rng.uniform(-3, 3, (37, 2)), rng.normal(size=(37, len(outputs)))
+    np.testing.assert_array_equal(program(points), [program(point) for point in points])
+    np.testing.assert_array_equal(program.pullback(points, weights), list(map(program.pullback, points, weights)))

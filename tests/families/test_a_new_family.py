@@ -64,7 +64,7 @@ def test_both_methods_fit_it_and_checks_plots_and_files_follow(tmp_path):
 
 
 def test_it_simulates_and_takes_the_options_of_every_family():
-    design = Weir(None, unseen="-")
+    design = Weir(None, unseen="x")
     years = [
         design.simulate({"S": survival, "p": 0.5, "caught": 0.5}, released=20_000, seed=1).table.assign(year=year)
         for year, survival in ((2001, 0.4), (2002, 0.8))

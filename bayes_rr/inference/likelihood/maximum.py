@@ -91,8 +91,8 @@ class MaximumLikelihood:
     @cached_property
     def blocks(self) -> list[Block]:
         found: list[tuple[set[str], list[int]]] = []
-        for stratum in np.flatnonzero(self.problem.observations.counts.any(axis=1)).tolist():
-            inputs, strata = set(self.layout.tape.inputs_of(self.layout.weights[stratum])), [stratum]
+        for stack in self.layout.stacks_with_fish:
+            inputs, strata = set(self.layout.tape.inputs_of(stack.weights)), stack.strata.tolist()
             for other in [block for block in found if block[0] & inputs]:
                 found.remove(other)
                 inputs, strata = inputs | other[0], other[1] + strata
@@ -100,13 +100,13 @@ class MaximumLikelihood:
         return [self.block_of(strata) for _, strata in found]
 
     def block_of(self, strata: Sequence[int], extra_inputs: Sequence[str] = ()) -> Block:
-        weights, tape = [self.layout.weights[stratum] for stratum in strata], self.layout.tape
-        used = {*tape.inputs_of([weight for stratum in weights for weight in stratum]), *extra_inputs}
-        positions = np.flatnonzero([name in used for name in self.layout.inputs])
-        counts, inputs = self.problem.observations.counts[list(strata)], [self.layout.inputs[i] for i in positions]
-        return Block(
-            list(strata), positions, Likelihood(self.problem.structure.graph, tape, weights, counts, inputs=inputs)
-        )
+        """Some strata, with any others in their stacks."""
+        layout, wanted = self.layout, set(strata)
+        stacks = [stack for stack in layout.stacks if not wanted.isdisjoint(stack.strata.tolist())]
+        used = {*layout.tape.inputs_of([weight for stack in stacks for weight in stack.weights]), *extra_inputs}
+        positions = np.flatnonzero([name in used for name in layout.inputs])
+        likelihood = layout.likelihood_of(stacks, [layout.inputs[i] for i in positions])
+        return Block(likelihood.strata.tolist(), positions, likelihood)
 
     def objective(self, block: Block, lent: float = 0.0, trace: float = _TRACE_FISH[-1]) -> LogLikelihood:
         likelihood = block.likelihood
@@ -286,7 +286,7 @@ def log_cell_slopes(likelihood: Likelihood, x: np.ndarray, cells: np.ndarray) ->
     """Derivatives of the logs of the chosen cells that are possible, with axes (input, cell)."""
     probabilities = likelihood.cells(x)
     used = cells & likelihood.graph.is_possible(probabilities)
-    return np.asarray(jacobian(lambda points: likelihood.cells(points)[:, used], x) / probabilities[used])
+    return np.asarray(jacobian(lambda points: likelihood.chosen_cells(points, used), x) / probabilities[used])
 
 
 @one_thread()

@@ -13,7 +13,8 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_
 
 from bayes_rr.engine import native
 from bayes_rr.engine import opcodes as op
-from bayes_rr.engine.kernels import APPLY_SIGNATURE
+from bayes_rr.engine.kernels.entry_points import APPLY_SIGNATURE
+from bayes_rr.engine.stacks import Weights
 from bayes_rr.inference.labelling import LATENT, LATENT_DIM, OBSERVED, ObservedRows, variables
 from bayes_rr.modelling.problem import Problem
 
@@ -67,6 +68,15 @@ def _values(job: int, integers: np.ndarray, numbers: np.ndarray, x: Any) -> Any:
     return Kernel(job)(pt.constant(integers), pt.constant(np.append(numbers, 0.0)), x, np.zeros((1, 1)))
 
 
+def _weights(weights: Weights, latent: Any) -> Any:
+    values = _values(op.TAPE_VALUES, weights.program.integers, weights.program.numbers, latent)
+    parts = [values[0, : len(weights.alone) * weights.shape[1]].reshape((-1, weights.shape[1]))]
+    for _, shared, columns, program in weights.layers:
+        arguments = pt.concatenate([pt.repeat(values[:, shared], len(columns), axis=0), columns], axis=1)
+        parts.append(_values(op.TAPE_VALUES, program.integers, program.numbers, arguments))
+    return pt.concatenate(parts)[np.concatenate([weights.alone, *(layer.strata for layer in weights.layers)]).argsort()]
+
+
 def build_pymc_model(problem: Problem) -> pm.Model:
     graph, likelihood, quantities = problem.structure.graph, problem.likelihood, problem.quantities
     observed = ObservedRows.of(problem)
@@ -77,8 +87,7 @@ def build_pymc_model(problem: Problem) -> pm.Model:
             model.add_coords(variable.coords)
             pm.Deterministic(variable.name, named[quantities.outputs_of(variable.columns)], dims=tuple(variable.coords))
 
-        weights = _values(op.TAPE_VALUES, likelihood.program.integers, likelihood.program.numbers, latent)[0, :-1]
-        cells = _values(op.CELL_VALUES, graph.integers, np.zeros(0), weights.reshape((-1, graph.n_weights)))
+        cells = _values(op.CELL_VALUES, graph.integers, np.zeros(0), _weights(likelihood.weights, latent))
         chances = pt.maximum(pt.concatenate([cells.ravel(), [0.0]])[observed.cells], _FLOOR)
         pm.Multinomial(
             OBSERVED, observed.counts.sum(axis=1), chances, observed=observed.counts, dims=tuple(observed.coords)

@@ -11,7 +11,6 @@ import numpy as np
 
 from bayes_rr.engine import tape as t
 from bayes_rr.engine.likelihood import Likelihood
-from bayes_rr.memory import FLOAT, require_memory
 from bayes_rr.modelling.problem import Problem
 
 _STEP = 1e-3
@@ -62,27 +61,14 @@ class Laplace:
     """
 
     def __init__(self, problem: Problem, overdispersion: float) -> None:
-        layout, graph = problem.layout, problem.structure.graph
+        layout, self._parts, self._overdispersion = problem.layout, problem.parts, overdispersion
         self._position = {name: position for position, name in enumerate(layout.inputs)}
         self.spreads = self._find_spreads(problem)
-        members: dict[str, list[int]] = {}
-        for stratum in np.flatnonzero(problem.observations.counts.any(axis=1)):
-            members.setdefault(problem.strata.by_key(problem.rows[stratum]), []).append(int(stratum))
-        self._groups = [
-            Likelihood(
-                graph,
-                layout.tape,
-                [layout.weights[s] for s in strata],
-                problem.observations.counts[strata] / overdispersion,
-            )
-            for strata in members.values()
-        ]
-        self._inputs = [np.array([self._position[name] for name in group.inputs], dtype=int) for group in self._groups]
-        users = Counter(position for inputs in self._inputs for position in inputs.tolist())
+        users = Counter(position for part in self._parts for position in part.positions.tolist())
         held = {spread.position for spread in self.spreads}
         self._shared = np.array(sorted(p for p, count in users.items() if count > 1 and p not in held), dtype=int)
         self._local = [
-            np.array([p for p in inputs if users[p] == 1 and p not in held], dtype=int) for inputs in self._inputs
+            np.array([p for p in inputs if users[p] == 1 and p not in held], dtype=int) for *_, inputs in self._parts
         ]
 
         self.centre = problem.start(np.zeros(len(layout.inputs)))
@@ -119,21 +105,20 @@ class Laplace:
         self._newton_step()
 
     def _log_density(self, points: np.ndarray) -> np.ndarray:
-        parts = (
-            group.log_density(points[:, inputs])[0] for group, inputs in zip(self._groups, self._inputs, strict=True)
-        )
-        return np.asarray(sum(parts) - 0.5 * (points**2).sum(axis=1))
+        parts = (group.log_density(points[:, inputs])[0] for group, _, inputs in self._parts)
+        return np.asarray(sum(parts) / self._overdispersion - 0.5 * (points**2).sum(axis=1))
 
     def _newton_step(self) -> tuple[np.ndarray, float]:
         """The step and the gain that it promises. Sets `blocks` and `sd`."""
         shared, gradient = self._shared, -self.centre
         information, pull = np.zeros((len(shared), len(shared))), np.zeros_like(gradient)
         blocks, solved = [], []
-        for group, inputs, own in zip(self._groups, self._inputs, self._local, strict=True):
+        for (group, thinned, inputs), own in zip(self._parts, self._local, strict=True):
             given, n = np.intersect1d(inputs, shared), len(own)
             both = np.concatenate([own, given])
-            slope, fisher = _score_and_information(group, self.centre[inputs], np.searchsorted(inputs, both), n)
-            gradient[both] += slope
+            x, varied = self.centre[inputs], np.searchsorted(inputs, both)
+            fisher = _information(thinned, x, varied, n) / self._overdispersion
+            gradient[both] += group.log_density(x)[1][varied] / self._overdispersion
             blocks.append(Block(own, given, fisher[:n]))
             inverse = np.linalg.inv(blocks[-1].precision)
             follow, at = inverse @ fisher[:n, n:], np.searchsorted(shared, given)
@@ -165,22 +150,17 @@ class Laplace:
         return change
 
 
-def _score_and_information(
-    group: Likelihood, x: np.ndarray, varied: np.ndarray, n_own: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """The gradient and Fisher information of some inputs.
+def _information(group: Likelihood, x: np.ndarray, varied: np.ndarray, n_own: int) -> np.ndarray:
+    """The Fisher information of some inputs.
 
     A probability that the data press against 0 or 1 has curvature that Fisher's information lacks. The first `n_own`
     inputs get that too.
     """
     cells, released = group.cells(x), group.released()
-    used = (released > 0) & (cells > 1e-14) | (group.counts > 0) & (cells > 0)
-    numbers = len(varied) * (max(cells.size + 2 * int(used.sum()), 5 * int(used.sum())) + 8 * len(x))
-    require_memory(FLOAT * numbers, f"Sampling {len(x):,} parameters of an m-array with {cells.size:,} cells")
-    shifts = _STEP * np.eye(len(x))[varied]
-    above, below = group.cells(x + shifts)[:, used], group.cells(x - shifts)[:, used]
+    used, shifts = group.telling_cells(cells) & ((cells > 1e-14) | (group.counts > 0)), _STEP * np.eye(len(x))[varied]
+    above, below = group.chosen_cells(x + shifts, used), group.chosen_cells(x - shifts, used)
     slopes, pull = (above - below) / (2 * _STEP), group.counts[used] / cells[used]
     information = (slopes * (released[used] / cells[used])) @ slopes.T
     curvature = (2 * cells[used] - above - below)[:n_own] @ pull / _STEP**2
     information[range(n_own), range(n_own)] += curvature.clip(0)
-    return group.log_density(x)[1][varied], information
+    return np.asarray(information)

@@ -48,7 +48,7 @@ def run_chains(
     progress: Any = None,
 ) -> Chains:
     """Sample a density that is roughly standard normal. `progress` is called with the share done."""
-    library, size, addresses = _nutpie(), len(density.inputs), density.addresses()
+    library, size, addresses = _nutpie(), len(density.inputs), density.log_density.addresses
     kernels, keep_alive = native.kernels(), (density, addresses)
 
     def start(chain_seed: int | None) -> np.ndarray:

@@ -17,13 +17,13 @@ import numpy as np
 
 from bayes_rr.engine import tape as t
 from bayes_rr.engine.likelihood import Likelihood, jacobian
+from bayes_rr.engine.stacks import Stack
 from bayes_rr.engine.threads import one_thread
 from bayes_rr.inference.sampling.laplace import Block, Laplace
 from bayes_rr.modelling.problem import Problem
 
 # A term is left out if it moves a variable by less than this many conditional SDs.
 _NEGLIGIBLE = 0.08
-_LOGS_JOINED = 8
 # Keeps a variance positive when nearly all of it is due to an SD that goes to 0.
 _CAUTION = 0.98
 
@@ -76,22 +76,13 @@ class _Builder:
         for block in laplace.blocks:
             self._place(block)
 
-        flat = layout.tape.replay([weight for stratum in layout.weights for weight in stratum], tape, self._latent)
-        width, latent = self._problem.structure.graph.n_weights, list(self._latent.values())
-        weights = [flat[first : first + width] for first in range(0, len(flat), width)]
-        term = self._log_jacobian() - 0.5 * t.total([z * z for z in latent])
+        flat = iter(layout.tape.replay([w for stack in layout.stacks for w in stack.weights], tape, self._latent))
+        stacks = [Stack(strata, [next(flat) for _ in weights]) for strata, weights in layout.stacks]
+        latent = list(self._latent.values())
+        term = t.log_of_product(self._scales) - 0.5 * t.total([z * z for z in latent])
         counts = self._problem.observations.counts / overdispersion
-        density = Likelihood(self._problem.structure.graph, tape, weights, counts, term=term, inputs=layout.inputs)
+        density = Likelihood(self._problem.structure.graph, tape, stacks, counts, term=term, inputs=layout.inputs)
         return Preconditioner(density, tape.compile(latent, layout.inputs))
-
-    def _log_jacobian(self) -> t.Scalar:
-        logs = []
-        for first in range(0, len(self._scales), _LOGS_JOINED):
-            joined: t.Scalar = 1.0
-            for scale in self._scales[first : first + _LOGS_JOINED]:
-                joined = joined * scale
-            logs.append(t.log(joined))
-        return t.total(logs)
 
     def _find_probabilities(self) -> dict[t.Variable, frozenset[int]]:
         """Each probability, in any group or the typical one, with the variables that it moves with."""
