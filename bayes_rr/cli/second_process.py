@@ -1,5 +1,6 @@
 """Fits each group alone on a second processor, while the first checks, summarises and saves a pooled fit."""
 
+import gc
 import os
 import pickle
 import subprocess
@@ -22,6 +23,7 @@ from bayes_rr.report.estimates import by_group_columns
 from bayes_rr.report.separate import expecting, fitted_alone, shares_between_groups
 
 _FEWEST_PARAMETERS = 200  # fewer are fitted in the time that a process takes to start
+_MOST_STRATA = 25_000  # the process holds its own copy of the model
 _SPARE_MEMORY = 2**31
 
 
@@ -45,6 +47,7 @@ def _is_worthwhile(fit: Any) -> bool:
         shares_between_groups(fit)
         and n_groups > 1
         and n_groups * len(fit.problem.specification.free) >= _FEWEST_PARAMETERS
+        and len(fit.problem.strata.rows) <= _MOST_STRATA
         and available_cores() > 1
         and available_memory() > _SPARE_MEMORY + 2 * fit.values.nbytes
     )
@@ -53,7 +56,8 @@ def _is_worthwhile(fit: Any) -> bool:
 def _start(fit: Fit[Any], names: tuple[str, ...]) -> subprocess.Popen[bytes]:
     posterior = estimates_of(fit).posterior
     one_draw = replace(posterior, chains=replace(posterior.chains, points=posterior.chains.points[:1, :1]))
-    command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
+    script = f"import gc; gc.set_threshold({gc.get_threshold()[0]}); from {__name__} import serve; serve()"
+    command = [sys.executable, "-P", "-c", script]
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
     with TemporaryFile() as task:
         pickle.dump((Fit(fit.model, one_draw), names), task)
@@ -61,9 +65,9 @@ def _start(fit: Fit[Any], names: tuple[str, ...]) -> subprocess.Popen[bytes]:
         return subprocess.Popen(command, stdin=task, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=environment)
 
 
-def _receive(process: subprocess.Popen[bytes]) -> pd.DataFrame | None:
+def _receive(process: Any) -> pd.DataFrame | None:
     with suppress(Exception):
-        return pickle.loads(process.communicate()[0])
+        return pickle.load(process.stdout)
     return None
 
 

@@ -20,9 +20,14 @@ def points(fit):
     return [line.get_xydata().tolist() for ax in fit.plot("groups").axes for line in ax.lines]
 
 
+@pytest.fixture(scope="module")
+def expected(fit):
+    return points(fit)
+
+
 @pytest.mark.parametrize("fails", [False, True])
-def test_the_plot_is_the_same_wherever_the_groups_are_fitted(fit, fails, monkeypatch):
-    expected, fitted_here, shrinkage = points(fit), [], separate.shrinkage
+def test_the_plot_is_the_same_wherever_the_groups_are_fitted(fit, expected, fails, monkeypatch):
+    fitted_here, shrinkage = [], separate.shrinkage
     monkeypatch.setattr(separate, "shrinkage", lambda *given: fitted_here.append(1) or shrinkage(*given))
     monkeypatch.setattr(second_process, "_is_worthwhile", lambda fit: True)
     if fails:
