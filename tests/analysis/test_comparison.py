@@ -132,3 +132,16 @@ def test_smoothing_gives_what_arviz_does(n_draws):
     weights, pareto_k = array_stats.psislw(logs)
     expected = [logsumexp(logs + weights, axis=1), logsumexp(logs, axis=1, b=1 / n_draws), pareto_k]
     np.testing.assert_allclose(left_out(logs).T, expected, rtol=1e-7)
+
+
+def test_each_fish_is_left_out_with_its_own_covariate(monkeypatch):
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame({"history": rng.choice(["111", "110", "101", "100"], 41), "x": rng.normal(size=41)})
+    model = rr.CJS(data.assign(g=[*"ab" * 20, "c"]), by="g", pooling="complete", formulas={"S": "x", "p": "x"})
+    fit = estimates_of(sample(model))
+    monkeypatch.setattr("bayes_rr.checks.leave_one_out._NUMBERS_AT_ONCE", 6 * len(fit.latent))
+    cells, observations = fit.problem.likelihood.cells(fit.latent), fit.problem.observations
+    paths = zip(observations.table["stratum"], observations.paths, strict=True)
+    chances, found = np.array([cells[:, stratum, path].prod(axis=1) for stratum, path in paths]), leave_one_out(fit)
+    np.testing.assert_allclose(found["lpd"], np.log(chances.mean(axis=1)))
+    np.testing.assert_allclose(found["elpd"], -np.log((1 / chances).mean(axis=1)), atol=0.1)
