@@ -1,11 +1,13 @@
 """A maximum-likelihood fit."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayes_rr.api.progress import progress_bar
 from bayes_rr.api.result import HoldsStudy, Result
 from bayes_rr.errors import require_level
 from bayes_rr.report import tables
@@ -33,7 +35,8 @@ class MLEFit[M: HoldsStudy](Result[M]):
 
     def __init__(self, model: M, settings: Mapping[str, Any], found: Mapping[str, Any] | None = None) -> None:
         """`found` is the state of an earlier search, which then need not be repeated."""
-        self.model, self._estimates = model, MaximumEstimates.of(model._study, settings, found)
+        progress = partial(progress_bar, None, "Profile intervals")
+        self.model, self._estimates = model, MaximumEstimates.of(model._study, settings, found, progress)
         self.bounded, self.overdispersion = self._estimates.bounded, self._estimates.overdispersion
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -1,6 +1,7 @@
 """Estimates from a maximum of the likelihood, with errors by the delta method and intervals by profile."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property
 from statistics import NormalDist
@@ -12,7 +13,7 @@ import pandas as pd
 from bayes_rr.inference.likelihood.fitting import Maximum, find_maximum
 from bayes_rr.inference.likelihood.leeway import Leeway, find_leeway
 from bayes_rr.inference.likelihood.maximum import MaximumLikelihood
-from bayes_rr.inference.likelihood.profiles import profile_interval
+from bayes_rr.inference.likelihood.profiles import Profiles
 from bayes_rr.modelling.quantities import ACROSS_GROUPS
 from bayes_rr.modelling.study import Study
 from bayes_rr.results.estimates import NUMBERS, Estimates
@@ -23,17 +24,28 @@ _MOST_LEEWAY = 2.0  # in SEs. With more, the profile reaches over a quarter fart
 _PLAIN = (0, Flag.ABOVE_ONE, Flag.NEARLY_IDENTIFIED)
 _NO_ESTIMATE = Flag.NOT_IDENTIFIED | Flag.NO_FINITE_ESTIMATE
 
+type Progress = Callable[[], AbstractContextManager[Callable[[float], None] | None]]
+
 
 @dataclass(frozen=True, eq=False)
 class MaximumEstimates(Estimates):
+    """`progress` is entered while profile intervals are found. It may give a function that takes the share done."""
+
     method = "mle"
     search: Maximum
+    progress: Progress = nullcontext
     _profiles: dict[tuple[int, float], tuple[float, float]] = field(default_factory=dict, init=False)
 
     @classmethod
-    def of(cls, study: Study, settings: Mapping[str, Any], found: Mapping[str, Any] | None = None) -> Self:
+    def of(
+        cls,
+        study: Study,
+        settings: Mapping[str, Any],
+        found: Mapping[str, Any] | None = None,
+        progress: Progress = nullcontext,
+    ) -> Self:
         search = find_maximum(study.problem, settings, found)
-        return cls(study, search.problem, search.likelihood.quantities, search.overdispersion, search)
+        return cls(study, search.problem, search.likelihood.quantities, search.overdispersion, search, progress)
 
     @property
     def maximum(self) -> MaximumLikelihood:
@@ -108,20 +120,31 @@ class MaximumEstimates(Estimates):
             flag=self.wald["flag"].mask(is_narrow & self.wald["flag"].isin(_PLAIN), int(Flag.NEAR_BOUNDARY))
         )
 
+    @cached_property
+    def _profiler(self) -> Profiles:
+        return Profiles(self.maximum, self.overdispersion, self.leeway)
+
     def statistics(self, columns: np.ndarray, level: float, *, profile_all: bool = False) -> pd.DataFrame:
         table = self.judged.iloc[columns].reindex(columns=[*NUMBERS, "flag"])
         scales = self.quantities.index["scale"].iloc[columns].to_numpy()
         limits = wald_limits(table["estimate"].to_numpy(), table["sd"].to_numpy(), scales, level, self.bounded)
-        for position, (column, row) in enumerate(table.iterrows()):
-            if row["flag"] in (Flag.ON_BOUNDARY, Flag.NEAR_BOUNDARY) or (profile_all and row["flag"] in _PLAIN):
-                if (column, level) not in self._profiles:
-                    guess = 2 * row["sd"] if row["sd"] > 0 else 0.02
-                    self._profiles[column, level] = profile_interval(
-                        self.maximum, column, level, self.overdispersion, guess, self.leeway
-                    )
-                limits[position] = self._profiles[column, level]
+        profiled = table["flag"].isin([Flag.ON_BOUNDARY, Flag.NEAR_BOUNDARY, *(_PLAIN if profile_all else ())])
+        self._find_profiles([c for c in table.index[profiled] if (c, level) not in self._profiles], level)
+        for position in np.flatnonzero(profiled):
+            limits[position] = self._profiles[table.index[position], level]
         table[["lower", "upper"]] = limits
         return table
+
+    def _find_profiles(self, columns: list[int], level: float) -> None:
+        if not columns:
+            return
+        groups = self.quantities.index["group"]
+        with self.progress() as advance:
+            for done, column in enumerate(sorted(columns, key=groups.get), 1):  # a group's quantities share work
+                sd = self.judged.at[column, "sd"]
+                self._profiles[column, level] = self._profiler.interval(column, level, 2 * sd if sd > 0 else 0.02)
+                if advance:
+                    advance(done / len(columns))
 
     def doubts(self) -> dict[Doubt, list[str]]:
         index, parameters = self.quantities.index, self.problem.structure.parameters

@@ -2,162 +2,204 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
-from bayes_rr.engine.tape import Scalar
+from bayes_rr.engine.threads import one_thread
+from bayes_rr.inference.likelihood.excerpts import Excerpt, Step
 from bayes_rr.inference.likelihood.leeway import Leeway
 from bayes_rr.inference.likelihood.maximum import MaximumLikelihood
-from bayes_rr.inference.likelihood.newton import Objective, Pulled, maximise
+from bayes_rr.inference.likelihood.springs import Point, Spring, Surface, Target, point_at
 from bayes_rr.modelling.coordinates import LARGEST_RATIO
 from bayes_rr.modelling.quantities import ACROSS_GROUPS
 
 _STIFFNESS = 50.0
-_MOST_TRIES = 40
+_MOST_TRIES = 50
+_MOST_GROWTH = 8.0
+_FLAT = 0.05  # a smaller fall in the log-likelihood says little about the shape of a profile
 _MOST_GUESSES = 300  # a coefficient that can go this many times as far as its SE suggests has no limit
+_NEAR = 0.02  # in the log-likelihood. From so near, the profile's slope gives the limit to about 1e-4.
+_SAME = 1e-3
 # Other branches of a profile are sought from points off the boundaries: in a large model, only from those that
 # promise to get at least half as far as the limit already found.
 _MOST_DEPARTURES = 3
 _FEW_VARIABLES = 20
 _PROMISING = 0.5
 
-
-def profile_interval(
-    fit: MaximumLikelihood, column: int, level: float, overdispersion: float, guess: float, leeway: Leeway
-) -> tuple[float, float]:
-    """Limits for one row of the quantities' index. `guess` is a rough distance to them."""
-    expressions, quantity = _quantity(fit, column)
-    inputs = [name for name in fit.layout.tape.inputs_of(expressions) if name not in fit.coordinates.assumed_sd]
-    strata = [s for block in fit.blocks if not set(block.likelihood.inputs).isdisjoint(inputs) for s in block.strata]
-    block = fit.block_of(strata or [0], inputs)
-
-    def in_block(points: np.ndarray) -> np.ndarray:
-        whole = np.tile(fit.x, (len(points), 1))
-        whole[:, block.positions] = points
-        return quantity(whole)
-
-    drop = overdispersion * NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2
-    x, interior, lower, upper = (values[block.positions] for values in (fit.x, fit.interior, fit.lower, fit.upper))
-    estimate, scale = float(quantity(fit.x[None])[0]), fit.quantities.index["scale"].iat[column]
-    least = -math.inf if scale == "real" else 0.0
-    most = 1.0 if scale == "probability" and fit.coordinates.bounded else math.inf
-    # Just off a boundary, where a product of zeros would have no slope to follow; and right off a link's plateau.
-    is_saturated = (lower < 0).any() and min(estimate - least, most - estimate) < 1e-6
-    near = interior if is_saturated or fit.on_plateau[block.positions].any() else x + 1e-6 * (interior - x)
-    is_here = (leeway.points[:, block.positions] != x).any(axis=1)
-    shifts, points = leeway.shifts[is_here, column], 0.99 * leeway.points[is_here][:, block.positions] + 0.01 * interior
-    endless = _MOST_GUESSES * guess if scale == "real" else 0.99 * LARGEST_RATIO - estimate
-    objective = fit.objective(block)
-
-    def limit(distance: float, end: float) -> float:
-        if abs(end - estimate) < 1e-9:
-            return end
-        room = min(abs(end - estimate) * (1 - 1e-7), endless if math.isinf(end) else math.inf)
-        chosen = np.argsort(-shifts / distance)[:_MOST_DEPARTURES]
-        promised = shifts[chosen] if len(x) > _FEW_VARIABLES else np.full(len(chosen), distance * math.inf)
-        search = _Search(objective, in_block, x, (lower, upper), drop, room)
-        reach = search.reach(distance, near, list(zip(promised, points[chosen], strict=True)))
-        return end if abs(reach) >= room else estimate + reach
-
-    return 0.0 if fit.vanishes[column] else limit(-guess, least), limit(guess, most)
+type Function = Callable[[np.ndarray], np.ndarray]
 
 
-def _quantity(fit: MaximumLikelihood, column: int) -> tuple[list[Scalar], Callable[[np.ndarray], np.ndarray]]:
-    """What a quantity depends on, and the cheapest function that gives it."""
-    row, layout = fit.quantities.index.iloc[column], fit.layout
-    if row["group"] == ACROSS_GROUPS:
-        everything = [value for group in layout.values for value in group.values()]
-        return [*everything, *layout.hyperparameters.values()], lambda points: fit.evaluate(points)[:, column]
-    values = {**layout.values[row["group"]], **(fit.assumed if row["role"] == "measure" else {})}
-    if row["role"] == "parameter":
-        values = {row["quantity"]: values[row["quantity"]]}
-    program = layout.tape.compile(list(values.values()), layout.inputs)
-    if row["role"] == "parameter":
-        return list(values.values()), lambda points: program(points)[:, 0]
+class Profiles:
+    """The intervals of one fit, and the work that they share."""
 
-    def measure(points: np.ndarray) -> np.ndarray:
-        measures = fit.quantities.measures(dict(zip(values, program(points).T, strict=True)))
-        return next(value for quantity, value in measures.items() if quantity.name == row["quantity"])
+    def __init__(self, fit: MaximumLikelihood, overdispersion: float, leeway: Leeway) -> None:
+        self._fit, self._overdispersion, self._leeway = fit, overdispersion, leeway
+        self._last: tuple[object, np.ndarray, Surface] | None = None
 
-    return list(values.values()), measure
+    @one_thread()
+    @np.errstate(all="ignore")
+    def interval(self, column: int, level: float, guess: float) -> tuple[float, float]:
+        """Limits for one row of the quantities' index. `guess` is a rough distance to them."""
+        fit, leeway = self._fit, self._leeway
+        inputs, quantity = self._quantity(column)
+        positions, surface = self._surface(inputs)
+        target = Target(quantity, np.searchsorted(positions, inputs))
+
+        drop = self._overdispersion * NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2
+        x, interior = surface.x, fit.interior[positions]
+        estimate, scale = float(quantity(fit.x[None, inputs])[0]), fit.quantities.index["scale"].iat[column]
+        least = -math.inf if scale == "real" else 0.0
+        most = 1.0 if scale == "probability" and fit.coordinates.bounded else math.inf
+        # Just off a boundary, where a product of zeros would have no slope to follow; and right off a link's plateau.
+        is_saturated = (surface.lower < 0).any() and min(estimate - least, most - estimate) < 1e-6
+        near = interior if is_saturated or fit.on_plateau[positions].any() else x + 1e-6 * (interior - x)
+        is_here = (leeway.points[:, positions] != x).any(axis=1)
+        shifts, points = leeway.shifts[is_here, column], 0.99 * leeway.points[is_here][:, positions] + 0.01 * interior
+        endless = _MOST_GUESSES * guess if scale == "real" else 0.99 * LARGEST_RATIO - estimate
+
+        def limit(side: int, end: float) -> float:
+            if abs(end - estimate) < 1e-9:
+                return end
+            room = min(abs(end - estimate) * (1 - 1e-7), endless if math.isinf(end) else math.inf)
+            chosen = np.argsort(-side * shifts)[:_MOST_DEPARTURES]
+            promised = side * shifts[chosen] if len(x) > _FEW_VARIABLES else np.full(len(chosen), math.inf)
+            distance = target._replace(values=lambda points: side * (quantity(points) - estimate))
+            search = _Search(surface, distance, drop, room)
+            reach = search.reach(guess, near, list(zip(promised, points[chosen], strict=True)))
+            return end if reach >= room else estimate + side * reach
+
+        return 0.0 if fit.vanishes[column] else limit(-1, least), limit(1, most)
+
+    def _surface(self, inputs: np.ndarray) -> tuple[np.ndarray, Surface]:
+        """The likelihood of the strata that bear on some variables, and the positions of all that it takes."""
+        fit = self._fit
+        blocks = [block for block in fit.blocks if np.isin(block.positions, inputs).any()]
+        strata, others = [s for b in blocks for s in b.strata], set(inputs).difference(*(b.positions for b in blocks))
+        if self._last is None or self._last[0] != (strata, others):
+            is_whole = len(blocks) == 1 and not others
+            block = blocks[0] if is_whole else fit.block_of(strata or [0], [fit.layout.inputs[i] for i in others])
+            x, lower, upper = (values[block.positions] for values in (fit.x, fit.lower, fit.upper))
+            self._last = (strata, others), block.positions, Surface(fit.objective(block), x, lower, upper)
+        return self._last[1:]
+
+    @cached_property
+    def _measures(self) -> dict[str, Any]:
+        """How each measure comes from the parameters. It is empty if a family uses more of NumPy than steps allow."""
+        try:
+            measures = self._fit.quantities.measures({name: Step(None, name) for name in self._fit.layout.values[0]})  # type: ignore[misc]
+        except (TypeError, AttributeError):
+            return {}
+        return {quantity.name: value for quantity, value in measures.items()}
+
+    def _quantity(self, column: int) -> tuple[np.ndarray, Function]:
+        """The positions of the variables that a quantity depends on, and the cheapest function of them that gives it."""
+        fit, layout = self._fit, self._fit.layout
+        name, role, group = fit.quantities.index.iloc[column][["quantity", "role", "group"]]
+        is_free = np.array([each not in fit.coordinates.assumed_sd for each in layout.inputs])
+        if group == ACROSS_GROUPS or (role == "measure" and name not in self._measures):
+            return _held_but(is_free, fit.x, lambda points: fit.evaluate(points)[:, column])
+        excerpt = Excerpt(self._measures[name] if role == "measure" else Step(None, name))
+        values = {**layout.values[group], **(fit.assumed if role == "measure" else {})}
+        outputs = [values[each] for each in excerpt.inputs]
+        names = set(layout.tape.inputs_of(outputs))
+        used = np.flatnonzero([each in names for each in layout.inputs])
+        program = layout.tape.compile(outputs, [layout.inputs[i] for i in used])
+        free, function = _held_but(is_free[used], fit.x[used], lambda points: excerpt(program(points).T))
+        return used[free], function
+
+
+def _held_but(is_free: np.ndarray, x: np.ndarray, function: Function) -> tuple[np.ndarray, Function]:
+    """The positions of the free variables, and the function of those alone."""
+
+    def of_free(points: np.ndarray) -> np.ndarray:
+        whole = np.tile(x, (len(points), 1))
+        whole[:, is_free] = points
+        return function(whole)
+
+    return np.flatnonzero(is_free), function if is_free.all() else of_free
 
 
 class _Search:
-    """Pulls the quantity away from its estimate with a spring. Wherever it comes to rest is a point of the profile."""
+    """Finds how far a quantity can go from its estimate, to one side, before the log-likelihood falls by `drop`."""
 
-    def __init__(
-        self,
-        objective: Objective,
-        quantity: Callable[[np.ndarray], np.ndarray],
-        x: np.ndarray,
-        bounds: tuple[np.ndarray, np.ndarray],
-        drop: float,
-        room: float,
-    ) -> None:
+    def __init__(self, surface: Surface, distance: Target, drop: float, room: float) -> None:
         """`room` is the distance beyond which there is no need to look."""
-        self._room = room
-        self._objective, self._quantity, self._bounds, self._drop = objective, quantity, bounds, drop
-        self._x, self._estimate, self._top = x, float(quantity(x[None])[0]), objective.values(x[None])[0]
+        self._surface, self._distance, self._drop, self._room = surface, distance, drop, room
 
     def reach(self, guess: float, start: np.ndarray, others: Sequence[tuple[float, np.ndarray]]) -> float:
-        """The signed distance to the limit on the side of `guess`.
-
-        Sparse data can be explained in several ways. `others` start from those, each with how far it promises to go.
-        """
-        reach = self._follow(start if self._is_valid(start) else self._x, guess)
+        """Sparse data can be explained in several ways. `others` start from those, each with how far it promises to go."""
+        first = self._valid_point(start) or point_at(self._surface, self._distance, self._surface.x)
+        reach, slope = self._follow(first, guess, 0.0)
         for promised, other in others:
-            if abs(reach) < self._room and promised / guess > _PROMISING * reach / guess and self._is_valid(other):
-                beyond = 1.1 * reach if reach / guess > 1e-3 else 0.1 * guess
-                x, moved, drop = self._pull(other, beyond, abs(beyond))
-                if drop < self._drop and (moved - reach) / beyond > 1e-3:
-                    reach = max(moved, self._follow(x, beyond), key=abs)
+            if reach < self._room and promised > _PROMISING * reach and (point := self._valid_point(other)):
+                aim, force = (reach, slope) if reach > 1e-3 * guess else (0.1 * guess, 0.0)
+                spring = self._spring(aim, force)
+                # A spring that rests at the known limit finds a better place only on a branch that goes farther.
+                known = spring.height(point._replace(loglik=self._surface.top - self._drop, value=reach))
+                point = spring.rest(point, confirmed=False)
+                if spring.height(point) < known - _SAME:
+                    point = spring.rest(point._replace(curvature=None), confirmed=True)
+                if spring.height(point) > known + _SAME and point.value > 1e-4 * aim:
+                    reach, slope = max((reach, slope), self._follow(point, aim, force))
         return reach
 
-    def _is_valid(self, x: np.ndarray) -> bool:
-        return bool(np.isfinite(self._objective.values(x[None]) + self._quantity(x[None]))[0])
+    def _valid_point(self, x: np.ndarray) -> Point | None:
+        point = point_at(self._surface, self._distance, x)
+        return point if math.isfinite(point.loglik + point.value) else None
 
-    def _pull(self, x: np.ndarray, distance: float, length: float) -> tuple[np.ndarray, float, float]:
-        """The point of rest, how far the quantity has moved there, and how far the log-likelihood has fallen."""
-        pulled = Pulled(self._objective, self._quantity, self._estimate + distance, _STIFFNESS / length**2)
-        x = maximise(pulled, x, *self._bounds, 1e-5, past_saddles=True)[0]
-        drop = max(self._top - self._objective.values(x[None])[0], 1e-9)
-        return x, float(self._quantity(x[None])[0]) - self._estimate, drop
+    def _fall(self, point: Point) -> float:
+        return max(self._surface.top - point.loglik, 1e-9)
 
-    def _follow(self, x: np.ndarray, distance: float) -> float:
-        """How far the quantity gets along the branch of the profile that leads from a point."""
-        inside, outside, best, reach, longest = (0.0, 0.0), (math.inf, math.inf), x, 0.0, math.inf
+    def _spring(self, aim: float, slope: float) -> Spring:
+        """One that rests at `aim` if the profile has that slope there. A steep profile needs a stiff one."""
+        stiffness = _STIFFNESS * max(1 / aim, slope / (2 * self._drop)) ** 2
+        return Spring(self._surface, self._distance, aim + slope / stiffness, stiffness)
+
+    def _follow(self, start: Point, aim: float, slope: float) -> tuple[float, float]:
+        """How far the quantity gets along the branch of the profile that leads from a point, and any slope there.
+
+        Quick pulls come near the limit. They may stop short of the profile, so only confirmed ones can end the search.
+        """
+        best, reach, outside, confirmed, stalls = start, 0.0, math.inf, False, 0
         for attempt in range(_MOST_TRIES):
-            x, moved, drop = self._pull(best, distance, min(abs(distance), longest))
-            gain, lags = (moved - reach) * math.copysign(1, distance), moved / distance < 0.7
-            if drop < self._drop + 1e-3 and gain > 0:
+            spring = self._spring(aim, slope)
+            point = spring.rest(start, confirmed=confirmed)
+            moved, fall, force = point.value, self._fall(point), spring.force(point)
+            if fall >= self._drop:
+                outside = min(outside, max(moved, reach), max(aim, 0.5 * (moved + reach)))
+            elif moved > reach:
                 # A point that fell back onto a plateau is no place to start from.
-                best, reach = x if moved / distance > 1e-4 else best, moved
-            if abs(reach) >= self._room:
+                best, reach = point if moved > 1e-4 * aim else best, moved
+            if reach >= self._room:
                 break
-            lags &= drop < self._drop and math.isinf(outside[0])
-            if lags and math.isinf(longest):
-                # Where the profile steepens, as it does near 0 and 1, a spring that grew longer would grow too weak.
-                longest, inside = max(abs(reach), 0.05 * abs(distance)), (abs(moved), drop)
-                continue
-            stuck = lags and gain <= 1e-5 * abs(reach) + 1e-12
-            if abs(drop - self._drop) < 1e-3 or stuck or outside[0] - inside[0] < 1e-4 * abs(distance):
-                break
-            if drop >= self._drop:
-                outside = (abs(distance), drop)
+            rest = (self._drop - fall) / force if force > 0 else math.inf
+            is_near = abs(self._drop - fall) < _NEAR and abs(rest) < 0.02 * moved
+            is_stalled = fall < self._drop and moved < 1e-4 * aim
+            stalls += is_stalled
+            is_over = is_near or 0 <= rest < 1e-5 * moved or outside - reach < 1e-4 * reach or stalls > 2
+            if is_over and confirmed:
+                return (max(reach, moved + rest), force) if is_near else (reach, 0.0)
+            start = point if moved > 1e-4 * aim and fall < 1.5 * self._drop else best
+            if is_over or attempt == _MOST_TRIES // 4:
+                confirmed, outside, start = True, math.inf, start._replace(curvature=None)
+            elif is_stalled:
+                aim, slope = aim / 20, 0.0
             else:
-                inside = (abs(distance), drop)
-            distance = math.copysign(self._next_distance(inside, outside, 4.0 if lags else 1.0, attempt), distance)
-        return reach
+                aim, slope = self._next_aim(moved, fall, force, reach, outside, attempt > 8 and attempt % 2 == 1)
+        return reach, 0.0
 
-    def _next_distance(
-        self, inside: tuple[float, float], outside: tuple[float, float], least_growth: float, attempt: int
-    ) -> float:
-        """The drop grows about as a power of the distance: the first at a boundary, the second elsewhere."""
-        if math.isinf(outside[0]):
-            return inside[0] * min(max(self._drop / inside[1], least_growth), 8.0)
-        if inside[0] == 0:
-            return outside[0] * max(self._drop / outside[1], 0.01)
-        share = math.log(self._drop / inside[1]) / math.log(outside[1] / inside[1])
-        margin = 0.5 if attempt > 5 and attempt % 2 else 0.02  # halving gets past a jump in the profile
-        return float(inside[0] * (outside[0] / inside[0]) ** min(max(share, margin), 1 - margin))
+    def _next_aim(
+        self, moved: float, fall: float, force: float, inside: float, outside: float, halve: bool
+    ) -> tuple[float, float]:
+        """The limit and the slope there, if the fall is a power of the distance: the first at a boundary, else the second."""
+        power = max(force * moved / max(fall, _FLAT), 0.1)
+        aim = moved * min((self._drop / fall) ** (1 / power), _MOST_GROWTH)
+        if math.isinf(outside):
+            aim = min(max(aim, inside), max(1.02 * self._room, inside))
+        elif halve or not inside < aim < outside:  # halving gets past a jump in the profile
+            aim = (inside + outside) / 2 or moved / 2
+        expected = min(fall * (aim / moved) ** min(power, 20.0), self._drop) if moved > 0 else 0.0
+        return aim, power * expected / aim
