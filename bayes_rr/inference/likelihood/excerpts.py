@@ -57,6 +57,6 @@ class Excerpt:
     def __call__(self, arrays: Iterable[np.ndarray]) -> np.ndarray:
         known: list[Any] = [*arrays, *[None] * len(self._steps), *self._constants]
         fetch, last = known.__getitem__, len(self.inputs) - 1
-        for last, (function, places) in enumerate(self._steps, len(self.inputs)):  # noqa: B007
+        for last, (function, places) in enumerate(self._steps, len(self.inputs)):
             known[last] = function(*map(fetch, places))
         return np.asarray(known[last])

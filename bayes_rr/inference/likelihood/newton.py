@@ -33,7 +33,7 @@ class LogLikelihood:
             return np.asarray(np.log(self.likelihood.cells(points)[..., self._used]) @ self.counts[self._used])
 
     def value_and_gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
-        if self._is_observed:
+        if self.is_observed:
             value, gradient = self.likelihood.log_density(x)
             return float(value), gradient
         used, cells = self._used, self.likelihood.cells(x)
@@ -62,7 +62,7 @@ class LogLikelihood:
         return self.counts > 0
 
     @cached_property
-    def _is_observed(self) -> bool:
+    def is_observed(self) -> bool:
         return np.array_equal(self.counts, self.likelihood.counts)
 
 

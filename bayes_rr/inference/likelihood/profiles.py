@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from statistics import NormalDist
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,13 +49,14 @@ class Profiles:
         target = Target(quantity, np.searchsorted(positions, inputs))
 
         drop = self._overdispersion * NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2
-        x, interior = surface.x, fit.interior[positions]
+        x, interior = surface.x, surface.interior
         estimate, scale = float(quantity(fit.x[None, inputs])[0]), fit.quantities.index["scale"].iat[column]
         least = -math.inf if scale == "real" else 0.0
         most = 1.0 if scale == "probability" and fit.coordinates.bounded else math.inf
         # Just off a boundary, where a product of zeros would have no slope to follow; and right off a link's plateau.
         is_saturated = (surface.lower < 0).any() and min(estimate - least, most - estimate) < 1e-6
-        near = interior if is_saturated or fit.on_plateau[positions].any() else x + 1e-6 * (interior - x)
+        inwards = 1e-3 if surface.has_walls else 1e-6
+        near = interior if is_saturated or fit.on_plateau[positions].any() else x + inwards * (interior - x)
         is_here = (leeway.points[:, positions] != x).any(axis=1)
         shifts, points = leeway.shifts[is_here, column], 0.99 * leeway.points[is_here][:, positions] + 0.01 * interior
         endless = _MOST_GUESSES * guess if scale == "real" else 0.99 * LARGEST_RATIO - estimate
@@ -81,8 +82,7 @@ class Profiles:
         if self._last is None or self._last[0] != (strata, others):
             is_whole = len(blocks) == 1 and not others
             block = blocks[0] if is_whole else fit.block_of(strata or [0], [fit.layout.inputs[i] for i in others])
-            x, lower, upper = (values[block.positions] for values in (fit.x, fit.lower, fit.upper))
-            self._last = (strata, others), block.positions, Surface(fit.objective(block), x, lower, upper)
+            self._last = (strata, others), block.positions, Surface(fit, block)
         return self._last[1:]
 
     @cached_property
@@ -95,7 +95,7 @@ class Profiles:
         return {quantity.name: value for quantity, value in measures.items()}
 
     def _quantity(self, column: int) -> tuple[np.ndarray, Function]:
-        """The positions of the variables that a quantity depends on, and the cheapest function of them that gives it."""
+        """The positions of the variables that a quantity depends on, and the cheapest function of those."""
         fit, layout = self._fit, self._fit.layout
         name, role, group = fit.quantities.index.iloc[column][["quantity", "role", "group"]]
         is_free = np.array([each not in fit.coordinates.assumed_sd for each in layout.inputs])
@@ -122,6 +122,14 @@ def _held_but(is_free: np.ndarray, x: np.ndarray, function: Function) -> tuple[n
     return np.flatnonzero(is_free), function if is_free.all() else of_free
 
 
+class _Limit(NamedTuple):
+    """How far a quantity gets, the profile's slope there if it has one, and a point nearby."""
+
+    reach: float
+    slope: float
+    x: np.ndarray
+
+
 class _Search:
     """Finds how far a quantity can go from its estimate, to one side, before the log-likelihood falls by `drop`."""
 
@@ -130,24 +138,32 @@ class _Search:
         self._surface, self._distance, self._drop, self._room = surface, distance, drop, room
 
     def reach(self, guess: float, start: np.ndarray, others: Sequence[tuple[float, np.ndarray]]) -> float:
-        """Sparse data can be explained in several ways. `others` start from those, each with how far it promises to go."""
-        first = self._valid_point(start) or point_at(self._surface, self._distance, self._surface.x)
-        reach, slope = self._follow(first, guess, 0.0)
+        """Sparse data can be explained in several ways. `others` start from those, each with how far it may lead."""
+        first = self._valid_point(start) or point_at(self._surface.plain, self._distance, self._surface.x)
+        limit = self._follow(first, guess, 0.0)
         for promised, other in others:
-            if reach < self._room and promised > _PROMISING * reach and (point := self._valid_point(other)):
-                aim, force = (reach, slope) if reach > 1e-3 * guess else (0.1 * guess, 0.0)
-                spring = self._spring(aim, force)
-                # A spring that rests at the known limit finds a better place only on a branch that goes farther.
-                known = spring.height(point._replace(loglik=self._surface.top - self._drop, value=reach))
-                point = spring.rest(point, confirmed=False)
-                if spring.height(point) < known - _SAME:
-                    point = spring.rest(point._replace(curvature=None), confirmed=True)
-                if spring.height(point) > known + _SAME and point.value > 1e-4 * aim:
-                    reach, slope = max((reach, slope), self._follow(point, aim, force))
-        return reach
+            if promised > _PROMISING * limit.reach:
+                limit = self._farther(limit, other, guess)
+        if (opposite := self._surface.opposite(limit.x)) is not None:
+            limit = self._farther(limit, opposite, guess)
+        return limit.reach
+
+    def _farther(self, limit: _Limit, start: np.ndarray, guess: float) -> _Limit:
+        """A spring that rests at the known limit finds a higher place only on a branch that goes farther."""
+        if limit.reach >= self._room or (point := self._valid_point(start)) is None:
+            return limit
+        aim, slope = (limit.reach, limit.slope) if limit.reach > 1e-3 * guess else (0.1 * guess, 0.0)
+        spring = self._spring(aim, slope)
+        known = spring.height(point._replace(loglik=self._surface.top - self._drop, value=limit.reach))
+        point = spring.rest(point, confirmed=False)
+        if spring.height(point) < known - _SAME:
+            point = spring.rest(point._replace(curvature=None), confirmed=True)
+        if spring.height(point) > known + _SAME and point.value > 1e-4 * aim:
+            return max(limit, self._follow(point, aim, slope), key=lambda each: each.reach)
+        return limit
 
     def _valid_point(self, x: np.ndarray) -> Point | None:
-        point = point_at(self._surface, self._distance, x)
+        point = point_at(self._surface.fine.objective, self._distance, x)
         return point if math.isfinite(point.loglik + point.value) else None
 
     def _fall(self, point: Point) -> float:
@@ -158,8 +174,8 @@ class _Search:
         stiffness = _STIFFNESS * max(1 / aim, slope / (2 * self._drop)) ** 2
         return Spring(self._surface, self._distance, aim + slope / stiffness, stiffness)
 
-    def _follow(self, start: Point, aim: float, slope: float) -> tuple[float, float]:
-        """How far the quantity gets along the branch of the profile that leads from a point, and any slope there.
+    def _follow(self, start: Point, aim: float, slope: float) -> _Limit:
+        """The limit on the branch of the profile that leads from a point.
 
         Quick pulls come near the limit. They may stop short of the profile, so only confirmed ones can end the search.
         """
@@ -174,14 +190,14 @@ class _Search:
                 # A point that fell back onto a plateau is no place to start from.
                 best, reach = point if moved > 1e-4 * aim else best, moved
             if reach >= self._room:
-                break
+                return _Limit(reach, 0.0, best.x)
             rest = (self._drop - fall) / force if force > 0 else math.inf
             is_near = abs(self._drop - fall) < _NEAR and abs(rest) < 0.02 * moved
             is_stalled = fall < self._drop and moved < 1e-4 * aim
             stalls += is_stalled
             is_over = is_near or 0 <= rest < 1e-5 * moved or outside - reach < 1e-4 * reach or stalls > 2
             if is_over and confirmed:
-                return (max(reach, moved + rest), force) if is_near else (reach, 0.0)
+                return _Limit(max(reach, moved + rest), force, point.x) if is_near else _Limit(reach, 0.0, best.x)
             start = point if moved > 1e-4 * aim and fall < 1.5 * self._drop else best
             if is_over or attempt == _MOST_TRIES // 4:
                 confirmed, outside, start = True, math.inf, start._replace(curvature=None)
@@ -189,17 +205,18 @@ class _Search:
                 aim, slope = aim / 20, 0.0
             else:
                 aim, slope = self._next_aim(moved, fall, force, reach, outside, attempt > 8 and attempt % 2 == 1)
-        return reach, 0.0
+        return _Limit(max(reach, min(outside, self._room)), 0.0, best.x)  # too wide, rather than too narrow
 
     def _next_aim(
         self, moved: float, fall: float, force: float, inside: float, outside: float, halve: bool
     ) -> tuple[float, float]:
-        """The limit and the slope there, if the fall is a power of the distance: the first at a boundary, else the second."""
-        power = max(force * moved / max(fall, _FLAT), 0.1)
+        """The limit and the slope there, if the fall is a power of the distance, as it nearly always is."""
+        fall = max(fall, _FLAT)
+        power = max(force * moved / fall, 0.1)
         aim = moved * min((self._drop / fall) ** (1 / power), _MOST_GROWTH)
         if math.isinf(outside):
             aim = min(max(aim, inside), max(1.02 * self._room, inside))
         elif halve or not inside < aim < outside:  # halving gets past a jump in the profile
             aim = (inside + outside) / 2 or moved / 2
-        expected = min(fall * (aim / moved) ** min(power, 20.0), self._drop) if moved > 0 else 0.0
-        return aim, power * expected / aim
+        growth = math.exp(min(power * math.log(aim / moved), math.log(self._drop / fall))) if moved > 0 else 0.0
+        return aim, max(force, 0.0) * growth * moved / aim

@@ -11,25 +11,48 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_rr.inference.likelihood import newton
+from bayes_rr.inference.likelihood.maximum import Block, MaximumLikelihood
 
 _NUDGE = 1e-8
-_TOLERANCE = 1e-5
-_ROUGH_TOLERANCE = 1e-3
+# With no bounds, traces of fish make walls that keep "never seen" cells above 0. A step away from a wall promises as
+# little as its trace, so each tolerance is less than that, or the search would stick there.
+_ROUGH_TRACE, _ROUGH_TOLERANCE = 3e-3, 1e-3
+_FINE_TRACE, _FINE_TOLERANCE = 3e-5, 1e-5
 _STEPS_BETWEEN_RENEWALS = 15
 _KEPT_BYTES = 2**25
 
 
 class Surface:
-    """A log-likelihood within bounds, with its maximum at `x`."""
+    """The log-likelihood of a block, with its maximum at `x`."""
 
-    def __init__(self, objective: newton.LogLikelihood, x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
-        self.objective, self.x, self.lower, self.upper = objective, x, lower, upper
-        self.top = float(objective.values(x[None])[0])
-        # The searches for many quantities set out from the same few points.
-        self.information = lru_cache(_KEPT_BYTES // (8 * len(x) ** 2 + 1))(self._information)
+    def __init__(self, fit: MaximumLikelihood, block: Block) -> None:
+        self.x, self.interior, self.lower, self.upper = (
+            values[block.positions] for values in (fit.x, fit.interior, fit.lower, fit.upper)
+        )
+        self.plain, fine = fit.objective(block, trace=0.0), fit.objective(block, trace=_FINE_TRACE)
+        self.has_walls, self.top = not fine.is_observed, float(self.plain.values(self.x[None])[0])
+        self.fine = _Ground(fine, len(self.x))
+        self.rough = _Ground(fit.objective(block, trace=_ROUGH_TRACE), len(self.x)) if self.has_walls else self.fine
+        flat = fit.flat[:, block.positions]
+        self._ridges = np.linalg.qr(flat[flat.any(axis=1)].T)[0]
 
-    def _information(self, point: bytes) -> np.ndarray:
-        return self.objective.derivatives(np.frombuffer(point), rough=True)[1]
+    def opposite(self, point: np.ndarray) -> np.ndarray | None:
+        """If a point lies towards one end of a ridge, one towards the other, where the profile may be higher."""
+        along = self._ridges @ ((point - self.x) @ self._ridges)
+        if not (moved := np.abs(along) > 0.01).any():
+            return None
+        end = np.where(self.upper <= 1, along < 0, np.clip(self.x - along, self.lower, self.upper))
+        return np.where(moved, 0.2 * self.x + 0.79 * end, 0.99 * self.x) + 0.01 * self.interior
+
+
+class _Ground:
+    """A log-likelihood that remembers its information: many searches set out from the same few points."""
+
+    def __init__(self, objective: newton.LogLikelihood, size: int) -> None:
+        self.objective = objective
+        self.information = lru_cache(_KEPT_BYTES // (8 * size**2 + 1))(
+            lambda point: objective.derivatives(np.frombuffer(point), rough=True)[1]
+        )
 
 
 class Target(NamedTuple):
@@ -50,12 +73,12 @@ class Point(NamedTuple):
     curvature: np.ndarray | None = None
 
 
-def point_at(surface: Surface, target: Target, x: np.ndarray) -> Point:
+def point_at(objective: newton.LogLikelihood, target: Target, x: np.ndarray) -> Point:
     own, slope = x[target.positions], np.zeros(len(x))
     values = target.values(own + _NUDGE * np.eye(len(own) + 1, len(own), -1))
     slope[target.positions] = (values[1:] - values[0]) / _NUDGE
     slope[~np.isfinite(slope)] = 0.0
-    return Point(x, *surface.objective.value_and_gradient(x), float(values[0]), slope)
+    return Point(x, *objective.value_and_gradient(x), float(values[0]), slope)
 
 
 class Spring(NamedTuple):
@@ -76,13 +99,24 @@ class Spring(NamedTuple):
 
     def rest(self, point: Point, *, confirmed: bool) -> Point:
         """Where it comes to rest: roughly or, if `confirmed`, where true second derivatives promise next to nothing."""
-        tolerance, is_in_doubt = (_TOLERANCE, True) if confirmed else (_ROUGH_TOLERANCE, False)
+        surface = self.surface
+        ground = surface.fine if confirmed else surface.rough
+        if not surface.has_walls:
+            return self._climb(ground, point, confirmed)
+        point = point_at(ground.objective, self.target, point.x)._replace(curvature=point.curvature)
+        point = self._climb(ground, point, confirmed)
+        return point._replace(loglik=float(surface.plain.values(point.x[None])[0]))
+
+    def _climb(self, ground: _Ground, point: Point, confirmed: bool) -> Point:
         lower, upper = self.surface.lower, self.surface.upper
+        tolerance, is_in_doubt = _FINE_TOLERANCE if confirmed else _ROUGH_TOLERANCE, confirmed
         curvature, age, damping = point.curvature, 1, 1e-6
+        # The curvature at a thin wall changes too quickly to be carried.
+        oldest = 0 if confirmed and self.surface.has_walls else _STEPS_BETWEEN_RENEWALS
         for _ in range(newton.MOST_STEPS):
             gradient, bounds = point.gradient + self.force(point) * point.slope, (lower - point.x, upper - point.x)
-            if curvature is None or age > _STEPS_BETWEEN_RENEWALS:
-                curvature, age = self._true_curvature(point, newton.is_free(gradient, *bounds)), 0
+            if curvature is None or age > oldest:
+                curvature, age = _true_curvature(ground, point, newton.is_free(gradient, *bounds)), 0
             information = curvature + np.outer(self.stiffness * point.slope, point.slope)
             step = newton.bounded_step(gradient, information, *bounds, damping, is_concave=True)
             promised = np.nan if step is None else gradient @ step
@@ -90,10 +124,10 @@ class Spring(NamedTuple):
             is_in_doubt &= not (age == 0 and 0 <= promised < 10 * tolerance and damping <= 1e-4)
             ahead, is_whole = None, False
             if step is not None and promised > 0:
-                ahead = point_at(self.surface, self.target, newton.points_along(point.x, step, lower, upper))
+                ahead = point_at(ground.objective, self.target, newton.points_along(point.x, step, lower, upper))
                 is_whole = self.height(ahead) - self.height(point) > 0.1 * promised
                 if not is_whole and not is_done:
-                    ahead = self._part_way(point, ahead, gradient, information, damping)
+                    ahead = self._part_way(ground, point, ahead, gradient, information, damping)
             if ahead is not None and self.height(ahead) > self.height(point):
                 point, curvature = ahead, _updated(curvature, point, ahead, self.force(ahead))
                 damping = max(damping / 30, newton.LEAST_DAMPING) if is_whole or damping > 1e-4 else damping
@@ -108,13 +142,8 @@ class Spring(NamedTuple):
             curvature, age = None if is_done else curvature, age + 1
         return point._replace(curvature=curvature)
 
-    def _true_curvature(self, point: Point, free: np.ndarray) -> np.ndarray:
-        """The information, made positive as the update needs. A variable held on a bound keeps only its own."""
-        information = np.nan_to_num(self.surface.information(point.x.tobytes()), posinf=0.0, neginf=0.0)
-        return np.where(np.outer(free, free), newton.turned_over(information, free), np.diag(abs(np.diag(information))))
-
     def _part_way(
-        self, point: Point, ahead: Point, gradient: np.ndarray, information: np.ndarray, damping: float
+        self, ground: _Ground, point: Point, ahead: Point, gradient: np.ndarray, information: np.ndarray, damping: float
     ) -> Point:
         """The best point on the way to one that was too far: in a straight line, or bending as the quantity does."""
         lower, upper, step = self.surface.lower, self.surface.upper, ahead.x - point.x
@@ -122,13 +151,21 @@ class Spring(NamedTuple):
         surprise = ahead.value - point.value - point.slope @ step
         if 1e-5 < self.stiffness * surprise**2 < np.inf:
             gradient = gradient - self.stiffness * surprise * point.slope
-            bent = newton.bounded_step(gradient, information, lower - point.x, upper - point.x, damping, is_concave=True)
+            bent = newton.bounded_step(
+                gradient, information, lower - point.x, upper - point.x, damping, is_concave=True
+            )
             if bent is not None:
                 steps = np.vstack([steps, (steps + newton.FRACTIONS[:, None] ** 2 * (bent - step))[:8]])
         points = newton.points_along(point.x, steps, lower, upper)
         stretch = self.target.values(points[:, self.target.positions]) - self.anchor
-        heights = self.surface.objective.values(points) - 0.5 * self.stiffness * stretch**2
-        return point_at(self.surface, self.target, points[np.where(np.isnan(heights), -np.inf, heights).argmax()])
+        heights = ground.objective.values(points) - 0.5 * self.stiffness * stretch**2
+        return point_at(ground.objective, self.target, points[np.where(np.isnan(heights), -np.inf, heights).argmax()])
+
+
+def _true_curvature(ground: _Ground, point: Point, free: np.ndarray) -> np.ndarray:
+    """The information, made positive as the update needs. A variable held on a bound keeps only its own."""
+    information = np.nan_to_num(ground.information(point.x.tobytes()), posinf=0.0, neginf=0.0)
+    return np.where(np.outer(free, free), newton.turned_over(information, free), np.diag(abs(np.diag(information))))
 
 
 def _updated(curvature: np.ndarray, before: Point, after: Point, force: float) -> np.ndarray:
