@@ -76,12 +76,15 @@ def test_no_control_fish_back_leaves_their_return_an_upper_limit():
     assert limits(model.mle().summary("SAR_NT")) == pytest.approx([0, 1 - np.exp(-DROP / 1000)], abs=1e-5)
 
 
-@pytest.mark.parametrize(("model", "seed"), [(model, seed) for model in MODELS for seed in (8, 9, 18)])
+SEVERAL_BRANCHES = [("network", 5), ("network", 19), ("network", 30), ("life cycle", 3)]
+
+
+@pytest.mark.parametrize(("model", "seed"), [*((m, seed) for m in MODELS for seed in (8, 9, 18)), *SEVERAL_BRANCHES])
 def test_profiles_of_sparse_data_match_brute_force(model, seed):
     small = MODELS[model]
     counts = sparse_counts(small, seed)
     fit, names = fitted(small, counts), list(small.quantities(np.ones(small.size)))
     assert fit.loglik >= max(loglik(small, counts, x) for x in np.random.default_rng(0).random((50, small.size)))
     for name, row in fit.profile(names).dropna(subset="estimate").iterrows():
-        right = extremes(small, counts, name, fit.loglik - DROP, starts=6)
+        right = extremes(small, counts, name, fit.loglik - DROP, starts=12 if (model, seed) in SEVERAL_BRANCHES else 6)
         assert (row["lower"], row["upper"]) == pytest.approx(right, abs=0.005), name
