@@ -146,6 +146,8 @@ class _Search:
                 limit = self._farther(limit, other, guess)
         if (opposite := self._surface.opposite(limit.x)) is not None:
             limit = self._farther(limit, opposite, guess)
+        for other in self._surface.with_large_ratios(first.x, self._distance.positions):
+            limit = self._farther(limit, other, guess)
         return limit.reach
 
     def _farther(self, limit: _Limit, start: np.ndarray, guess: float) -> _Limit:

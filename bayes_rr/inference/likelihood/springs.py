@@ -19,6 +19,7 @@ _NUDGE = 1e-8
 _ROUGH_TRACE, _ROUGH_TOLERANCE = 3e-3, 1e-3
 _FINE_TRACE, _FINE_TOLERANCE = 3e-5, 1e-5
 _STEPS_BETWEEN_RENEWALS = 15
+_LARGE_RATIO = 1e3
 _KEPT_BYTES = 2**25
 
 
@@ -43,6 +44,14 @@ class Surface:
             return None
         end = np.where(self.upper <= 1, along < 0, np.clip(self.x - along, self.lower, self.upper))
         return np.where(moved, 0.2 * self.x + 0.79 * end, 0.99 * self.x) + 0.01 * self.interior
+
+    def with_large_ratios(self, point: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """The point with each idle ratio made large. One that multiplies a 0 has no slope to follow until it is."""
+        is_idle = (self.lower == 0) & (self.upper > 1) & (np.abs(self._ridges) > 1e-3).any(axis=1)
+        if not len(chosen := positions[is_idle[positions]]):
+            return np.empty((0, len(point)))
+        points = np.where(chosen[:, None] == np.arange(len(point)), _LARGE_RATIO, point)
+        return np.asarray(points[self.plain.values(points) > self.plain.values(point[None]) - 1])
 
 
 class _Ground:

@@ -12,6 +12,7 @@ from bayes_rr.api import progress
 from bayes_rr.api.model import study_of
 from bayes_rr.inference.likelihood.excerpts import Excerpt, Step
 from bayes_rr.inference.likelihood.newton import bounded_step
+from benchmarks.speed.sparse import sparse_study
 from tests.inference.likelihood.brute_force import DROP, MODELS, fitted
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rr.BayesRRWarning")
@@ -71,3 +72,9 @@ def test_only_a_person_who_waits_for_profiles_sees_a_bar(is_terminal, monkeypatc
     with progress.progress_bar(None, "Fitting"):
         fit.profile("S")
     assert "Profile" not in capsys.readouterr().err
+
+
+def test_an_interval_holds_that_of_an_equally_likely_model_with_an_idle_ratio_fixed():
+    free, fixed = sparse_study(7).mle(), sparse_study(7).mle(fix={"R[LGO,1]": 60})
+    assert fixed.loglik == pytest.approx(free.loglik, abs=1e-5)
+    assert free.summary("SAR_Ti[LGO]")["upper"].item() > 0.995 * fixed.summary("SAR_Ti[LGO]")["upper"].item()
