@@ -13,7 +13,6 @@ from bayes_rr.modelling.formulation import Formulation
 from bayes_rr.modelling.layout import Layout
 from bayes_rr.modelling.quantities import Quantities
 
-
 _TYPICAL_STRATA, _FEWEST_IN_A_STACK = 400, 24
 
 
