@@ -1,5 +1,6 @@
 """What every family's model can do."""
 
+import copy
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -155,7 +156,7 @@ class Model:
             **self._study.options.get("mle", {}),
             **{name: value for name, value in given.items() if value is not None},
         }
-        return _warned(MLEFit(self, stated))
+        return _warned(MLEFit(self, copy.deepcopy(stated)))
 
     @cached_property
     def pymc_model(self) -> "pm.Model":

@@ -35,7 +35,7 @@ type Choice = str | tuple[str, Any]
 type Factors = Mapping[str, float] | None
 
 _FILES = ("summary.csv", "run.json", "fit.nc", "report.html")
-_COMPANIONS = ("checks.csv", "validation.csv")  # which commands write beside those
+_COMPANIONS = ("checks.csv", "validation.csv", "runs.csv")  # which commands write beside those
 
 
 class HoldsStudy(Protocol):

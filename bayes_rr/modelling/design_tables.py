@@ -82,7 +82,9 @@ def design_table(
     looked_up = {}
     for column in formula.columns:
         if column not in table:
-            looked_up[column] = table[column] = _look_up(formula, column, table, covariates, categories, edition)
+            table[column] = looked_up[column] = _look_up(
+                formula, column, table, covariates, categories, edition, bool(as_fitted)
+            )
             if edition > 1 and is_categorical(table[column]):
                 categories.append(column)
             elif edition > 1 and column not in formula.as_categories:
@@ -165,6 +167,7 @@ def _look_up(
     covariates: Sequence[pd.DataFrame],
     categories: Sequence[str],
     edition: int,
+    has_new_rows: bool,
 ) -> pd.Series:
     """A covariate for each row, from the tables that have it, matched on the columns they share with the design."""
     sources = [respelt(source, [column, *table]) for source in covariates]
@@ -181,7 +184,7 @@ def _look_up(
         if edition > 1:
             source = source.assign(**{name: _spelt_like(source[name], table[name]) for name in on})
         values: dict[tuple[str, ...], object] = {}
-        wanted = set(_keys(table, on))
+        wanted = set(keys := _keys(table, on))
         for key, value in zip(_keys(source, on), source[column], strict=True):
             if key in wanted and not pd.isna(value) and values.setdefault(key, value) != value:
                 place = ", ".join(f"{name} {part}" for name, part in zip(on, key, strict=True)) or "the same parameter"
@@ -189,7 +192,14 @@ def _look_up(
                     f"`covariates` gives {formula.family} two values of '{column}' for {place}. Keep one row for each "
                     f"combination of the columns it is matched on, which can be: {', '.join(table)}."
                 )
-        found = [values.get(key, old) for key, old in zip(_keys(table, on), found, strict=True)]
+        for line, key in enumerate(keys):
+            old, found[line] = found[line], values.get(key, found[line])
+            if edition > 1 and not has_new_rows and not pd.isna(old) and old != found[line]:
+                place = describe(table[on].iloc[line]) or "any parameter is concerned"
+                raise InputError(
+                    f"Two tables of `covariates` have '{column}', and give {old} and {found[line]} where {place}. "
+                    "Rename the column in one of them, or drop it."
+                )
     declared = edition > 1 and any(is_categorical(source[column]) for source in sources)
     return pd.Series(found, index=table.index, dtype="category" if declared else None)
 

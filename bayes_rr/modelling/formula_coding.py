@@ -62,17 +62,18 @@ def design_matrix(
         raise formula.refusal("gives two coefficients one name. Rename the column or level that clashes.")
     group_terms = []
     for columns, between in slopes:
-        labels = [coder.labels(column).to_numpy()[rows] for column in between]
-        levels = [
-            ":".join(part.replace(":", "\\:") if len(row) > 1 else part for part in row)
-            for row in zip(*labels, strict=True)
-        ]
+        labels = [coder.labels(column).to_numpy()[rows].tolist() for column in between]
+        levels = list(map(cache(_level), *labels))
         for parts, values in columns.items():
             name = f"{_name(parts) if parts else 1}|{':'.join(between)}"
             group_terms.append(GroupTerm(name, levels, deciding.slope(values[rows])))
     sets = {_name(parts): frozenset(parts) for parts in fixed}
     within = {name: [other for other, part in sets.items() if part and part < whole] for name, whole in sets.items()}
     return DesignMatrix(frame, group_terms, deciding, within, undefined, [*formula.doubts, *coder.doubts()])
+
+
+def _level(*parts: str) -> str:
+    return ":".join(part.replace(":", "\\:") if len(parts) > 1 else part for part in parts)
 
 
 def describe(row: pd.Series) -> str:
@@ -145,12 +146,15 @@ class _Coder:
 
     def labels(self, column: str) -> pd.Series:
         """A column as text, spelt alike whatever blanks or new rows it has."""
-        cells = self._table[column].astype(object)
-        own = cells[self._own].dropna().drop_duplicates()
+        which, distinct = pd.factorize(self._table[column])
+        cells = pd.Series(distinct, dtype=object)
+        own = cells[np.isin(cells.index, which[self._own])]
         typed = own.infer_objects()
         is_whole = holds_numbers(typed) and (typed % 1 == 0).all()
         spellings = dict(zip(own, (typed.map(int) if is_whole else typed).astype(str), strict=True))
-        return cells.map(lambda value: spellings.get(value, str(value)), na_action="ignore")
+        return pd.Series(
+            pd.Categorical([spellings.get(value, str(value)) for value in cells]).take(which, allow_fill=True)
+        )
 
     def _code(self, factor: Factor) -> _Coded:
         name = spell(factor)
@@ -172,7 +176,7 @@ class _Coder:
 
     def _levels(self, name: str, cells: pd.Series, *, in_order: bool) -> _Coded:
         """A level that the likelihood never meets is not the reference, but has a column, which is then reported."""
-        own, met = cells[self._own].dropna().unique().tolist(), set(cells[self._used])
+        own, met = cells[self._own].dropna().unique().tolist(), set(cells[self._used].unique())
         levels = sorted(sorted(own) if in_order else own, key=lambda level: level not in met)
         levels = list(dict.fromkeys([*levels, *cells.dropna().unique().tolist()]))
         return _Coded({f"{name}={level}": np.where(cells.isna(), np.nan, cells == level) for level in levels}, True)

@@ -164,4 +164,4 @@ def as_data(data: Any, options: Mapping[str, Any]) -> Histories | MArray | None:
     data = data if isinstance(data, Histories | MArray) else read_histories(data)
     by = plain_options({"by": options.get("by")}).get("by", [])
     table = respelt(data.table, [*by, *re.findall(r"\w+", str(options.get("formulas", "")))])
-    return data if table is data.table else replace(data, table=table)
+    return replace(data, table=table.copy())  # the caller may go on to edit theirs

@@ -1,5 +1,7 @@
 """Values that a slope should not be trusted with."""
 
+import pickle
+
 import pandas as pd
 import pytest
 
@@ -61,3 +63,20 @@ def test_ordinary_covariates_do_not():
     assert not doubts("src", [101, 205, 730], "center(src)")
     assert not doubts("Q", [60, 85, 130], by="year", pooling="complete")
     assert not doubts("size", range(80, 140, 4))
+
+
+def test_two_tables_that_disagree_on_a_covariate_are_refused_and_two_that_agree_are_not():
+    river = pd.DataFrame({"year": [2020, 2021, 2022], "temp": [10.5, 12.0, 11.2]})
+    options = {"by": "year", "formulas": {"S": "temp"}}
+    rr.CJS(years(3), SITES, covariates=[river, river.tail(2)], **options)
+    with pytest.raises(rr.InputError, match=r"give 10\.5 and 11\.5 where year is 2020"):
+        rr.CJS(years(3), SITES, covariates=[river, river.assign(temp=river["temp"] + 1)], **options)
+
+
+def test_a_model_keeps_its_own_copy_of_the_data_and_settings():
+    data, fix = rr.read_histories(years(1)), {"p[B]": 0.9}
+    fit = rr.CJS(data, SITES).mle(fix=fix)
+    data.table["count"] *= 10
+    fix["p[B]"] = 0.1
+    assert fit.model.data.n_fish == 900
+    assert pickle.loads(pickle.dumps(fit)).summary("p[B]")["estimate"].item() == 0.9

@@ -18,9 +18,11 @@ from bayes_rr.engine.kernels.pointers import (
     fill,
     free,
     integers_at,
+    item_like,
     kernel,
     lanes_at,
     stay_compact,
+    sum_of_lanes,
 )
 from bayes_rr.engine.kernels.tapes import apply_tape, backward, forward, outputs_of, set_constants, size_of
 
@@ -44,38 +46,28 @@ def apply(job: int, n: int, integers: Pointer, numbers: Pointer, x: Pointer, dy:
 
 
 @kernel
-def _sum_of_lanes(item: Pointer) -> float:
-    total, numbers = 0.0, doubles_at(item)
-    for lane in range(op.LANES):
-        total += numbers[lane]
-    return total
-
-
-@kernel
 def _sweep(record: Pointer, shared: Pointer, outer: Pointer, outer_adjoints: Pointer, registers: Pointer) -> float:
     """The sum of a tape's one output over blocks of strata. Its inputs are some `shared` registers, then columns."""
     stay_compact()
     tape, numbers = integers_at(record[op.INTEGERS]), doubles_at(record[op.NUMBERS])
     size, output, n_shared = size_of(tape), outputs_of(tape)[0], tape[op.N_INPUTS] - record[op.N_COLUMNS]
-    adjoints, total = advance(registers, size), advance(registers, 3 * size)
+    adjoints, total = advance(registers, size), item_like(registers, 0.0)
     columns, block_size = doubles_at(advance(registers, n_shared)), op.LANES * record[op.N_COLUMNS]
     set_constants(tape, numbers, registers)
     for i in range(n_shared):
-        fill(advance(registers, i), 1, outer[shared[i]])
-    fill(adjoints, n_shared, 0.0)
-    fill(total, 1, 0.0)
+        registers[i], adjoints[i] = item_like(registers, outer[shared[i]]), item_like(registers, 0.0)
     for block in range(record[op.N_BLOCKS]):
         data = advance(doubles_at(record[op.COLUMNS]), block * block_size)
         for i in range(block_size):
             columns[i] = data[i]
         forward(tape, numbers, registers)
-        total[0] += registers[output]
+        total += registers[output]
         fill(advance(adjoints, n_shared), size - n_shared, 0.0)
         adjoints[output] += 1.0
         backward(tape, numbers, registers)
     for i in range(n_shared):
-        outer_adjoints[shared[i]] += _sum_of_lanes(advance(adjoints, i))
-    return _sum_of_lanes(total)
+        outer_adjoints[shared[i]] += sum_of_lanes(adjoints[i])
+    return sum_of_lanes(total)
 
 
 def density(n_inputs: int, x: Pointer, gradient: Pointer, result: Pointer, addresses: Pointer) -> int:
@@ -84,7 +76,7 @@ def density(n_inputs: int, x: Pointer, gradient: Pointer, result: Pointer, addre
     The tape's outputs are the part that needs no sweep, and then the values that each sweep shares.
     """
     tape, numbers = integers_at(addresses[op.INTEGERS]), doubles_at(addresses[op.NUMBERS])
-    size, outputs, in_lanes = size_of(tape), outputs_of(tape), op.LANES * (3 * addresses[op.LARGEST_SWEEP] + 1)
+    size, outputs, in_lanes = size_of(tape), outputs_of(tape), 3 * op.LANES * addresses[op.LARGEST_SWEEP]
     # Chains call this from several threads at once, so each call has its own memory.
     memory, start = allocate(in_lanes + 3 * size)
     registers = advance(doubles_at(start), in_lanes)

@@ -84,6 +84,17 @@ def _item_like(_context: Any, pointer: Any, value: Any) -> Any:
     return pointer.dtype(pointer, types.float64), generate
 
 
+def _sum_of_lanes(_context: Any, lanes: Any) -> Any:
+    def generate(_target: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        total, half = args[0], LANES
+        while half := half // 2:
+            turned = ir.VectorType(ir.IntType(32), LANES)([(lane + half) % LANES for lane in range(LANES)])
+            total = builder.fadd(total, builder.shuffle_vector(total, total, turned))
+        return builder.extract_element(total, ir.IntType(32)(0))
+
+    return types.float64(lanes), generate
+
+
 def _compact(_context: Any) -> Any:
     def generate(target: Any, builder: Any, *_: Any) -> Any:
         builder.function.attributes.add("noinline")
@@ -95,7 +106,8 @@ def _compact(_context: Any) -> Any:
 
 # Keeps its caller from being inlined and unrolled, which would take several times as long to compile, for no gain.
 stay_compact: Any = intrinsic(_compact)
-_like: Any = intrinsic(_item_like)
+item_like: Any = intrinsic(_item_like)  # a number as one of a pointer's items
+sum_of_lanes: Any = intrinsic(_sum_of_lanes)
 advance: Any = intrinsic(_pointer_sum)
 width_of: Any = intrinsic(_width)  # the numbers in each of a pointer's items
 doubles_at = _pointer_cast(DOUBLES)
@@ -114,7 +126,7 @@ def allocate(n_numbers: int) -> tuple[int, int]:
 def fill(items: Pointer, count: int, value: float) -> None:
     stay_compact()
     for i in range(count):
-        items[i] = _like(items, value)
+        items[i] = item_like(items, value)
 
 
 @kernel

@@ -7,6 +7,7 @@ from bayes_rr.engine.kernels.pointers import (
     advance,
     doubles_at,
     fill,
+    item_like,
     kernel,
     load,
     stay_compact,
@@ -27,7 +28,9 @@ def outputs_of(tape: Pointer) -> Pointer:
 
 @kernel
 def set_constants(tape: Pointer, numbers: Pointer, registers: Pointer) -> None:
-    load(advance(registers, tape[op.N_INPUTS]), numbers, int(tape[op.N_CONSTANTS]), 1, 0)
+    stay_compact()
+    for i in range(tape[op.N_CONSTANTS]):
+        registers[tape[op.N_INPUTS] + i] = item_like(registers, numbers[i])
 
 
 @kernel

@@ -184,14 +184,18 @@ def _changes(passages: Mapping[str, Passage], fish: Mapping[str, int], rule: str
 
 def _reversed_gates(passages: Mapping[str, Passage], fish: Mapping[str, int], design: Design) -> list[Caution]:
     """Two gates that most fish met in the order opposite to the design's."""
-    met = Counter[Reach]()
+    backwards = Counter[Reach]()
     for raw, passage in passages.items():
-        met.update(dict.fromkeys(combinations(passage.arrivals[1:], 2), fish[raw]))
-    for (first, then), count in met.most_common():
-        if first in design.below[then] and count >= _FEWEST_BACKWARDS and count > met[then, first]:
+        pairs = combinations(passage.arrivals[1:] if passage.turn else (), 2)
+        backwards.update({(first, then): fish[raw] for first, then in pairs if first in design.below[then]})
+    for (first, then), count in backwards.most_common():
+        if count < _FEWEST_BACKWARDS:
+            break
+        at_both = sum(fish[raw] for raw, each in passages.items() if {first, then} <= set(each.arrivals[1:]))
+        if 2 * count > at_both:
             return [
                 Caution.that(
-                    f"the design has {then} before {first}, but {count:,} of the {count + met[then, first]:,} fish "
+                    f"the design has {then} before {first}, but {count:,} of the {at_both:,} fish "
                     f"seen at both came to {first} first, so the estimates are wrong. Check the order of those gates "
                     "in `edges`, and their labels and clocks."
                 )

@@ -6,6 +6,7 @@ the cost linear in the number of groups.
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -35,10 +36,14 @@ class Block:
     def precision(self) -> np.ndarray:
         return self.information[:, : len(self.own)] + np.eye(len(self.own))
 
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        return np.linalg.inv(self.precision)
+
     @property
     def response(self) -> np.ndarray:
         """How far the mean of each of `own` moves with each of `given`."""
-        return -np.linalg.solve(self.precision, self.information[:, len(self.own) :])
+        return np.asarray(-self.covariance @ self.information[:, len(self.own) :])
 
 
 @dataclass(frozen=True)
@@ -120,14 +125,14 @@ class Laplace:
             fisher = _information(thinned, x, varied, n) / self._overdispersion
             gradient[both] += group.log_density(x)[1][varied] / self._overdispersion
             blocks.append(Block(own, given, fisher[:n]))
-            inverse = np.linalg.inv(blocks[-1].precision)
+            inverse = blocks[-1].covariance
             follow, at = inverse @ fisher[:n, n:], np.searchsorted(shared, given)
             information[np.ix_(at, at)] += fisher[n:, n:] - fisher[n:, :n] @ follow
             pull[given] -= gradient[own] @ follow
             solved.append((inverse, follow, at))
 
         self.blocks = [Block(shared, shared[:0], information), *blocks]
-        covariance, step = np.linalg.inv(self.blocks[0].precision), np.zeros_like(gradient)
+        covariance, step = self.blocks[0].covariance, np.zeros_like(gradient)
         step[shared], self.sd[shared] = covariance @ (gradient + pull)[shared], np.sqrt(np.abs(np.diag(covariance)))
         for block, (inverse, follow, at) in zip(blocks, solved, strict=True):
             step[block.own] = inverse @ gradient[block.own] - follow @ step[block.given]

@@ -63,6 +63,9 @@ class _Builder:
         self._doubt = {at: laplace.sd[s.position] for s in laplace.spreads for at in s.effects.tolist()}
         self._growth: list[t.Scalar] = []  # for each SD, the relative change in its square
         self._scales: list[t.Scalar] = []  # the diagonal of the Jacobian, where it is not constant
+        self._block_of = np.full(len(self._new), -1)
+        for number, block in enumerate(laplace.blocks):
+            self._block_of[block.own] = number
         self._probabilities = self._find_probabilities()
 
     def build(self, overdispersion: float) -> Preconditioner:
@@ -130,12 +133,11 @@ class _Builder:
         """A step that raises a probability. Terms of a hierarchical prior cancel, so they take one SD of their sum."""
         shift = self._laplace.sd[positions] * np.sign(slopes)
         are_terms = np.array([self._layout.inputs[position] in self._layout.link_terms for position in positions])
-        for block in self._laplace.blocks if are_terms.any() else ():
-            if (inside := are_terms & np.isin(positions, block.own)).any():
-                pull = np.zeros(len(block.own))
-                pull[at := np.searchsorted(block.own, positions[inside])] = slopes[inside]
-                step = np.linalg.solve(block.precision, pull)
-                shift[inside] = step[at] / np.sqrt(step @ pull)
+        for number in set(self._block_of[positions[are_terms]].tolist()) - {-1}:
+            block, inside = self._laplace.blocks[number], are_terms & (self._block_of[positions] == number)
+            at = np.searchsorted(block.own, positions[inside])
+            step = block.covariance[np.ix_(at, at)] @ slopes[inside]
+            shift[inside] = step / np.sqrt(step @ slopes[inside])
         return shift
 
     def _place(self, block: Block) -> None:
