@@ -7,7 +7,6 @@ import numpy as np
 
 from bayes_rr.engine.density import Density, patterns_of
 from bayes_rr.engine.graph import Graph
-from bayes_rr.engine.opcodes import LANES
 from bayes_rr.engine.stacks import Stack, Weights, strata_of
 from bayes_rr.engine.tape import Scalar, Tape
 from bayes_rr.memory import require_memory
@@ -40,6 +39,7 @@ class Likelihood:
         self._tape, self._stacks, self._all_counts, self._term = tape, stacks, counts, term
         outputs = [term, *(weight for stack in stacks for weight in stack.weights)]
         self.inputs = tape.inputs_of(outputs) if inputs is None else tuple(inputs)
+        self._last_chosen: dict[tuple[int, ...], Weights] = {}
 
     @cached_property
     def counts(self) -> np.ndarray:
@@ -59,11 +59,15 @@ class Likelihood:
         return self.graph.cell_probabilities(self.weights(x))
 
     def chosen_cells(self, points: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-        """`cells(points)[:, chosen]`, without holding every cell at every point."""
-        step = max(_CELLS_AT_ONCE // chosen.size, LANES if chosen.size < _CELLS_AT_ONCE // 4 else 1)
-        return np.concatenate(
-            [self.cells(points[at : at + step])[:, chosen] for at in range(0, len(points) or 1, step)]
-        )
+        """`cells(points)[:, chosen]`, with no work for cells that no stratum has chosen."""
+        wanted = tuple(np.flatnonzero(chosen.any(axis=0)).tolist())
+        if wanted not in self._last_chosen:
+            found = [(strata, self.graph.cell_expressions(weights, wanted)) for strata, weights in self._stacks]
+            stacks = [Stack(strata, [chances[cell] for cell in wanted]) for strata, chances in found]
+            self._last_chosen = {wanted: Weights(self._tape, stacks, self.inputs)}
+        cells, chosen = self._last_chosen[wanted], chosen[:, list(wanted)]
+        parts = np.array_split(points, min(len(points) * chosen.size // _CELLS_AT_ONCE, len(points)) + 1)
+        return np.concatenate([cells(part)[:, chosen] for part in parts])
 
     def pullback(self, x: np.ndarray, cell_weights: np.ndarray) -> np.ndarray:
         """The gradient of a weighted sum of the cell probabilities."""

@@ -9,7 +9,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayes_rr.engine.likelihood import MOST_SLOPES, POINTS_AT_ONCE, Likelihood
-from bayes_rr.engine.opcodes import LANES
 from bayes_rr.engine.tape import BYTES_PER_STEP
 from bayes_rr.inference.posterior import Settings
 from bayes_rr.memory import FLOAT, require_memory
@@ -58,7 +57,7 @@ def require_room_to_maximise(blocks: Sequence[Likelihood], n_inputs: int, n_quan
 def _slopes_held(part: Part) -> int:
     """In finding the information of one group."""
     n_inputs, fish = len(part.positions), part.thinned.released()
-    return 5 * min(n_inputs * int(np.count_nonzero(fish)), MOST_SLOPES) + 8 * n_inputs**2 + 2 * LANES * fish.size
+    return 5 * min(n_inputs * int(np.count_nonzero(fish)), MOST_SLOPES) + 8 * n_inputs**2 + 4 * fish.size
 
 
 def _differencing(n_inputs: int, n_outputs: int) -> int:

@@ -1,4 +1,4 @@
-"""The three cases: a study for bayes_rr, the same data for the peers, and how long each peer runs."""
+"""The cases with peers: a study for bayes_rr, the same data for the peers, and how long each peer runs."""
 
 import json
 import shutil
@@ -12,14 +12,17 @@ import pandas as pd
 import bayes_rr as rr
 from bayes_rr.api.model import study_of
 from bayes_rr.studies.catalogue import catalogue
-from benchmarks.speed import life_cycle, radio
+from benchmarks.speed import fish, life_cycle, radio
+
+_FLAT = 'default_priors = "flat"\n'
 
 
 @dataclass(frozen=True)
 class Case:
-    """`runs` gives each peer's tuning steps, draws and chains."""
+    """The `usual` study has the default priors, and `study` the peers'. `runs` are tuning steps, draws and chains."""
 
     title: str
+    usual: str
     study: str
     data: dict[str, Any]
     runs: dict[str, tuple[int, int, int]]
@@ -52,20 +55,28 @@ def simulated_cohorts(years: int) -> rr.LifeCycle:
 def with_flat_priors(name: str, folder: Path) -> str:
     """A copy of a catalogue study with the priors that the peers' models have."""
     study = shutil.copytree(catalogue()[name].parent, folder / name, dirs_exist_ok=True) / "study.toml"
-    study.write_text('default_priors = "flat"\n' + study.read_text(encoding="utf-8"), encoding="utf-8")
+    study.write_text(_FLAT + study.read_text(encoding="utf-8"), encoding="utf-8")
     return str(study)
 
 
 def build(name: str, folder: Path, snake: Path | None) -> Case:
+    if name == "fish":
+        table, study = fish.simulated_fish(2000), folder / "study.toml"
+        table.to_csv(folder / "fish.csv", index=False)
+        study.write_text('model = "cjs"\n[data]\npath = "fish.csv"\n[formulas]\nS = "site + x"\np = "site + x"\n')
+        names, mean, root = fish.prior_of_coefficients(study_of(rr.load_study(study)).problem)
+        data = {**fish.as_arrays(table), "names": names, "mean": mean, "root": np.linalg.cholesky(root @ root.T)}
+        return Case("CJS, 2,000 fish", str(study), str(study), data, {"numpyro": (400, 1000, 4)})
     if name == "radio":
         table = rr.load_study("radio_5b").data.table
         data = {"statistics": radio.statistics(list(zip(table["history"], table["count"], strict=True)))}
         runs = {"pymc": (400, 1000, 4), "numpyro": (500, 1000, 4), "jags": (500, 6000, 2)}
-        return Case("Model 5b, 7 dams", with_flat_priors("radio_5b", folder), data, runs)
+        return Case("Model 5b, 7 dams", "radio_5b", with_flat_priors("radio_5b", folder), data, runs)
     if name == "chinook":
         runs = {"pymc": (1000, 1000, 4), "numpyro": (1000, 1000, 4), "jags": (1000, 30_000, 2)}
         return Case(
             "2000 Chinook",
+            "chinook_2000",
             with_flat_priors("chinook_2000", folder),
             _life_cycle_data(rr.load_study("chinook_2000")),
             runs,
@@ -76,14 +87,12 @@ def build(name: str, folder: Path, snake: Path | None) -> Case:
         simulated_cohorts(22).data.table.to_csv(snake, index=False)
         design = 'juvenile_sites = ["LGR", "BON", "TWX"]\nadult_sites = ["BON", "LGR", "TRB"]\nages = 4\n'
         design += 'barge_release = "BON"\nreleased_at_first_site = true\n'
-    study.write_text(
-        f'model = "lifecycle"\ndefault_priors = "flat"\nby = "year"\n'
-        f"[data]\npath = {json.dumps(str(snake.resolve()))}\n[design]\n{design}"
-    )
+    text = f'model = "lifecycle"\nby = "year"\n[data]\npath = {json.dumps(str(snake.resolve()))}\n[design]\n{design}'
+    study.write_text(text)
+    (flat := folder / "flat.toml").write_text(_FLAT + text)
     runs = {"pymc": (400, 500, 2), "numpyro": (400, 400, 2), "jags": (500, 10_000, 2)}
-    return Case(
-        f"22 years, pooled{' (simulated)' if design else ''}", str(study), _life_cycle_data(rr.load_study(study)), runs
-    )
+    title = f"22 years, pooled{' (simulated)' if design else ''}"
+    return Case(title, str(study), str(flat), _life_cycle_data(rr.load_study(study)), runs)
 
 
 def _life_cycle_data(model: rr.LifeCycle) -> dict[str, Any]:

@@ -26,12 +26,17 @@ def as_arrays(table: pd.DataFrame) -> dict[str, np.ndarray]:
     return {"x": table["x"].to_numpy(), "seen": seen, "alive": alive, "lost": -np.diff(alive, axis=0, prepend=1)}
 
 
+def prior_of_coefficients(problem: Any) -> tuple[list[str], np.ndarray, np.ndarray]:
+    """The default priors make them normal: their names, their mean, and a root of their covariance."""
+    index, size = problem.quantities.index.query("family == 'beta'"), len(problem.layout.inputs)
+    mean, *moved = problem.quantities(np.eye(size + 1, size, -1))[:, index.index]
+    return index["quantity"].tolist(), mean, (moved - mean).T
+
+
 def vectorised(backend: Any, data: dict[str, Any]) -> tuple[dict[str, Any], Any]:
     """The coefficients are those of S and then of p: an intercept, the other sites' contrasts, and the slope."""
     beta = data["mean"] + data["root"] @ backend.normal("z", (len(data["root"]),))
     named = {name: beta[at : at + 1] for at, name in enumerate(data["names"])}
-    if "x" not in data:
-        return named, []
     levels = np.column_stack([np.ones(REACHES), np.eye(REACHES)[:, 1:]])
     s, p = (
         1 / (1 + backend.exp(-(levels @ own[:-1])[:, None] - own[-1] * data["x"]))

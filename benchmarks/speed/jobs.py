@@ -35,6 +35,10 @@ def sampled(build: Any, **settings: Any) -> dict[str, float]:
     }
 
 
+def study(path: str) -> dict[str, float]:
+    return sampled(lambda: rr.load_study(path))
+
+
 def own_values(n_fish: str) -> dict[str, float]:
     table = fish.simulated_fish(int(n_fish))
     return sampled(lambda: rr.CJS(table, formulas=fish.FORMULAS))
@@ -65,7 +69,7 @@ def radio(dams: str) -> dict[str, float]:
 def most_likely(study: str) -> dict[str, float]:
     from benchmarks.speed import sparse
 
-    model = sparse.build() if study == "sparse" else rr.load_study(study)
+    model = sparse.sparse_study() if study == "sparse" else rr.load_study(study)
     return {"rows": len(model.mle().summary())}
 
 

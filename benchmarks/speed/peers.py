@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.speed import life_cycle, radio
+from benchmarks.speed import fish, life_cycle, radio
 
-MODELS = {"chinook": life_cycle.chinook, "radio": radio.model_5b, "pooled": life_cycle.pooled}
-TARGET_ACCEPT = 0.95  # at the usual 0.8 these posteriors give divergences
+MODELS = {"chinook": life_cycle.chinook, "radio": radio.model_5b, "pooled": life_cycle.pooled, "fish": fish.vectorised}
+TARGET_ACCEPT = 0.95  # at the usual 0.8 the life-cycle and radio-tag posteriors give divergences
 
 
 class Backend:
@@ -93,7 +93,8 @@ def with_numpyro(model: Any, data: dict[str, Any], tune: int, draws: int, chains
     jax.monitoring.register_event_duration_secs_listener(
         lambda event, seconds, **_: compiling.append(seconds) if "backend_compile" in event or "mlir" in event else None
     )
-    kernel = NUTS(program, target_accept_prob=TARGET_ACCEPT, init_strategy=init_to_median)
+    tuning = {"dense_mass": True} if model is fish.vectorised else {"target_accept_prob": TARGET_ACCEPT}
+    kernel = NUTS(program, init_strategy=init_to_median, **tuning)
     run = MCMC(kernel, num_warmup=tune, num_samples=draws, num_chains=chains, progress_bar=False)
     started = time.perf_counter()
     run.run(jax.random.key(1), extra_fields=("diverging",))

@@ -77,3 +77,12 @@ def test_thinning_keeps_every_fish_and_nearly_the_same_curvature():
     np.testing.assert_array_equal(thinned.counts.sum(axis=0), likelihood.counts.sum(axis=0))
     whole, few = (np.diag(jacobian(lambda z, each=each: each.log_density(z)[1], x)) for each in (likelihood, thinned))
     np.testing.assert_allclose(few, whole, rtol=0.3, atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_chosen_cells_are_those_of_the_whole_m_array(seed):
+    (likelihood, _), rng = random_study(seed, (1, 5, 20)), np.random.default_rng(seed)
+    points = rng.normal(size=(5, len(likelihood.inputs)))
+    for share in (0.0, 0.02, 0.5):
+        chosen = rng.random(likelihood.counts.shape) < share
+        np.testing.assert_allclose(likelihood.chosen_cells(points, chosen), likelihood.cells(points)[:, chosen], 1e-12)

@@ -286,7 +286,7 @@ def log_cell_slopes(likelihood: Likelihood, x: np.ndarray, cells: np.ndarray) ->
     """Derivatives of the logs of the chosen cells that are possible, with axes (input, cell)."""
     probabilities = likelihood.cells(x)
     used = cells & likelihood.graph.is_possible(probabilities)
-    return np.asarray(jacobian(lambda points: likelihood.chosen_cells(points, used), x) / probabilities[used])
+    return np.asarray(jacobian(lambda points: likelihood.cells(points)[:, used], x) / probabilities[used])
 
 
 @one_thread()

@@ -164,8 +164,8 @@ def _information(group: Likelihood, x: np.ndarray, varied: np.ndarray, n_own: in
     cells, released = group.cells(x), group.released()
     used, shifts = group.telling_cells(cells) & ((cells > 1e-14) | (group.counts > 0)), _STEP * np.eye(len(x))[varied]
     above, below = group.chosen_cells(x + shifts, used), group.chosen_cells(x - shifts, used)
-    slopes, pull = (above - below) / (2 * _STEP), group.counts[used] / cells[used]
-    information = (slopes * (released[used] / cells[used])) @ slopes.T
+    slopes = (above - below) * (np.sqrt(released[used] / cells[used]) / (2 * _STEP))
+    information, pull = slopes @ slopes.T, group.counts[used] / cells[used]
     curvature = (2 * cells[used] - above - below)[:n_own] @ pull / _STEP**2
     information[range(n_own), range(n_own)] += curvature.clip(0)
     return np.asarray(information)

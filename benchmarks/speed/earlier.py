@@ -1,0 +1,38 @@
+"""Jobs that have no peer, beside another checkout if there is one."""
+
+import sys
+from pathlib import Path
+
+from benchmarks.speed.processes import ours, run, run_job
+from benchmarks.speed.table import Table
+
+_ENOUGH_ESS = 400
+_PATIENCE = 8.5  # the other checkout is stopped after this many times as long as this one took
+
+
+def snake(table: Table, path: Path, against: Path | None) -> None:
+    title = "Wild Snake River Chinook, with day, length and year"
+    now = table.add(title, "`sample()`, 2 chains", run_job("snake", path))
+    if against:
+        before = table.add(title, "the other checkout", run_job("snake", path, against, _PATIENCE * now["seconds"]))
+        ratio = f"{'' if before['finished'] else 'over '}{before['seconds'] / now['seconds']:.1f}"
+        table.remarks.append(f"{title}: {ratio} times as quick; ESS {now['ess']:.0f}, where {_ENOUGH_ESS} is enough")
+
+
+def most_likely(table: Table, against: Path | None) -> None:
+    for study, title in (("radio_5c", "Model 5c, 7 dams"), ("sparse", "Life cycle, 200 smolts")):
+        now = table.add(title, "`mle().summary()`", run_job("most_likely", study))
+        if against:
+            before = table.add(title, "the other checkout", run_job("most_likely", study, against))
+            table.remarks.append(f"{title}, by MLE: {before['seconds'] / now['seconds']:.1f} times as quick")
+
+
+def start(table: Table, against: Path | None) -> None:
+    def least(command: list[object]) -> float:
+        return min(run(command)["seconds"] for _ in range(7))
+
+    bare = least([sys.executable, "-c", "import click"])
+    for arguments in (["--help"], ["fit", "chinook_2000", "--method", "mle"]):
+        now = least(ours("bayes-rr", *arguments))
+        other = f", {now / least(ours('bayes-rr', *arguments, checkout=against)):.2f} of the other's" if against else ""
+        table.remarks.append(f"bayes-rr {' '.join(arguments)}: {now:.2f} s, {now / bare:.1f} imports of click{other}")
