@@ -8,7 +8,7 @@ import io
 import json
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import IO, Any
@@ -127,7 +127,9 @@ def _write_group(group: Any, arrays: Arrays) -> None:
     group.dimensions = {
         dim: size for dims, values in arrays.values() for dim, size in zip(dims, values.shape, strict=True)
     }
-    for name, (dims, values) in arrays.items():
+    # Coordinates go first, or each would be detached from the variables before it and attached again.
+    for name, (dims, given) in sorted(arrays.items(), key=lambda item: item[1][0] != (item[0],)):
+        values = np.asarray(given, order="C")
         if values.dtype.kind == "b":
             variable = group.create_variable(name, dims, data=values.astype(np.int8))
             variable.attrs["dtype"] = "bool"
@@ -152,26 +154,31 @@ class StoredFit:
             if file.attrs[FORMAT_ATTRIBUTE] > FIT_FORMAT:
                 raise InputError(f"It was saved by bayes_rr {file.attrs['bayes_rr_version']}. Upgrade to open it.")
             self._has_checksums = file.attrs[FORMAT_ATTRIBUTE] > 1 or _CHECKSUM in file["study"]["json"].attrs
-            self.record: dict[str, Any] = from_json(self._read(file["study"], "json")[1].tobytes())
+            self.record: dict[str, Any] = from_json(dict(self._read(file["study"]))["json"][1].tobytes())
             if self.record["method"] == "nuts":
                 self._draws, self._statistics = (self._read_group(file[name]) for name in ("posterior", "sample_stats"))
 
     def _read_group(self, group: Any) -> Arrays:
         """With checksums, a few draws of each quantity are enough to keep: see `_require_same_draws`."""
         arrays, whole = {}, {LATENT, *self.record["run"]["extras"]}
-        for name in group.variables:
-            dims, values = self._read(group, name)
+        for name, (dims, values) in self._read(group):
             is_quantity = group.name == "/posterior" and name not in whole and dims[:2] == ("chain", "draw")
             arrays[name] = dims, values[:, :1].copy() if is_quantity and self._has_checksums else values
         return arrays
 
-    def _read(self, group: Any, name: str) -> tuple[tuple[str, ...], np.ndarray]:
-        variable = group.variables[name]
-        require_memory(2 * FLOAT * math.prod(variable.shape), "Reading its draws", "Close other programs")
-        values = np.asarray(variable[...])
-        if self._has_checksums and variable.attrs.get(_CHECKSUM) != _checksum(values):
-            raise _altered(f"`{name}` does not match its checksum")
-        return variable.dimensions, values.astype(bool) if variable.attrs.get("dtype") == "bool" else values
+    def _read(self, group: Any) -> Iterator[tuple[str, tuple[tuple[str, ...], np.ndarray]]]:
+        # h5netcdf searches all dimensions anew for a variable's shape or a coordinate's name, which is slow.
+        sizes = {dim: each.size for place in (group.parent, group) for dim, each in place.dimensions.items()}
+        for name, variable in group.variables.items():
+            dims, stated = (name,) if name in sizes else variable.dimensions, variable.attrs
+            require_memory(
+                2 * FLOAT * math.prod(map(sizes.__getitem__, dims)), "Reading its draws", "Close other programs"
+            )
+            values = np.asarray(variable if variable.dtype.kind in "iuf" else variable[...])
+            if self._has_checksums and stated.get(_CHECKSUM) != _checksum(values):
+                raise _altered(f"`{name}` does not match its checksum")
+            dims = dims if values.shape == tuple(sizes[dim] for dim in dims) else variable.dimensions
+            yield name, (dims, values.astype(bool) if stated.get("dtype") == "bool" else values)
 
     def estimates(self, family: Family) -> Estimates:
         """The fit, rebuilt from its data and arguments and compared with the numbers that it had."""
