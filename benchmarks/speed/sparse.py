@@ -5,7 +5,7 @@ import pandas as pd
 import bayes_rr as rr
 
 
-def sparse_study(seed: int = 1, fish: int = 200) -> rr.LifeCycle:
+def sparse_study(seed: int = 3, fish: int = 200) -> rr.LifeCycle:
     """Six dams, three ages and a handful of adults, so that most estimates lie on or near a boundary."""
     dams = ["LGR", "LGO", "LMO", "MCN", "JDA", "BON"]
     template = pd.DataFrame({"history": ["0" * 9], "count": [fish]})
