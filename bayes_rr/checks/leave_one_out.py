@@ -1,12 +1,9 @@
 """PSIS-LOO with the fish as the unit. Fish with the same history and stratum share one result."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 
 from bayes_rr.checks.pareto import left_out
-from bayes_rr.engine.stacks import Weights
 from bayes_rr.results.draws import PosteriorEstimates
 
 FEWEST_DRAWS = 100
@@ -32,29 +29,9 @@ def _log_probabilities(fit: PosteriorEstimates, rows: np.ndarray) -> np.ndarray:
     with_cells, starts = np.unique(owner, return_index=True)
     logs = np.zeros((len(rows), len(fit.latent)))
     step = _CELLS_AT_ONCE // max(len(strata) * len(likelihood.graph.cells), len(cells), 1) + 1
-    weights, places = _narrowed(likelihood.weights, strata), position * len(likelihood.graph.cells) + cells
+    weights, places = likelihood.weights.narrowed(strata), position * len(likelihood.graph.cells) + cells
     for first in range(0, len(fit.latent) if len(cells) else 0, step):
         chances = likelihood.graph.cell_probabilities(weights(fit.latent[first : first + step]))
         chosen = chances.reshape(len(chances), -1).take(places, axis=1)
         logs[with_cells, first : first + step] = np.add.reduceat(np.log(chosen), starts, axis=1).T
     return logs
-
-
-def _narrowed(weights: Weights, strata: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    """The weights of some strata, without the work for any others."""
-    alone = np.flatnonzero(np.isin(weights.alone, strata))
-    layers = [
-        layer._replace(strata=layer.strata[kept], columns=layer.columns[kept])
-        for layer in weights.layers
-        if (kept := np.isin(layer.strata, strata)).any()
-    ]
-
-    def at(points: np.ndarray) -> np.ndarray:
-        values, width = weights.program(points), weights.shape[1]
-        found = np.empty((len(points), len(strata), width))
-        found[:, strata.searchsorted(weights.alone[alone])] = values[:, width * alone[:, None] + np.arange(width)]
-        for layer in layers:
-            found[:, strata.searchsorted(layer.strata)] = layer.program(layer.arguments(values))
-        return found
-
-    return at

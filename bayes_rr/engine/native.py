@@ -137,12 +137,13 @@ def _machine_code(compiled: dict[str, Any]) -> bytes | None:
 
 def apply(job: int, integers: np.ndarray, numbers: np.ndarray, x: np.ndarray, dy: np.ndarray | None) -> np.ndarray:
     """Run one job of `entry_points.apply` over all but the last axis of `x`."""
-    on_tape = job in (op.TAPE_VALUES, op.TAPE_PULLBACK)
-    n_in, n_out = integers[[op.N_INPUTS, op.N_OUTPUTS] if on_tape else [op.N_WEIGHTS, op.N_CELLS]]
+    n_in, n_out = map(
+        integers.item, (op.N_INPUTS, op.N_OUTPUTS) if job < op.CELL_VALUES else (op.N_WEIGHTS, op.N_CELLS)
+    )
     x = np.ascontiguousarray(x, dtype=np.float64)
     if x.shape[-1] != n_in:
         raise ValueError(f"expected {n_in} inputs, got {x.shape[-1]}")
-    points, width = x.shape[:-1], int(n_out if dy is None else n_in)
+    points, width = x.shape[:-1], n_out if dy is None else n_in
     # The last guard for work whose size nobody has foreseen. Whoever asks will want a working copy too.
     require_memory(2 * FLOAT * math.prod(points) * width, "Evaluating this model at so many points")
     out = np.empty((*points, width))

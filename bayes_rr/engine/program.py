@@ -30,6 +30,10 @@ class Program:
         return native.apply(op.TAPE_PULLBACK, self.integers, self.numbers, x, output_weights)
 
     @property
+    def n_outputs(self) -> int:
+        return int(self.integers[op.N_OUTPUTS])
+
+    @property
     def n_registers(self) -> int:
         return int(self.integers[[op.N_INPUTS, op.N_CONSTANTS, op.N_STEPS]].sum())
 

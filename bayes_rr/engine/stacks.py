@@ -1,5 +1,6 @@
 """Strata that share one set of expressions, and differ only in the columns of data that those use."""
 
+import copy
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -34,7 +35,7 @@ class Layer(NamedTuple):
 class Weights:
     """The weights of some stacks, as a function of a tape's inputs. Strata are numbered by their order among these.
 
-    `program` gives the weights of the strata that are `alone` in their stack, then the values that `layers` share.
+    `program` gives the weights of the strata that are `alone` in their stack, at `places`, and what `layers` share.
     """
 
     def __init__(self, tape: Tape, stacks: Sequence[Stack], inputs: Sequence[str]) -> None:
@@ -42,7 +43,7 @@ class Weights:
         single = sorted((stack for stack in stacks if len(stack.strata) == 1), key=lambda stack: stack.strata[0])
         outputs = [weight for stack in single for weight in stack.weights]
         self.shape, self.alone = (len(strata), len(stacks[0].weights)), np.searchsorted(strata, strata_of(single))
-        self.layers = []
+        self.places, self.layers = np.arange(len(outputs)).reshape(len(single), self.shape[1]), list[Layer]()
         for stack in (stack for stack in stacks if len(stack.strata) > 1):
             shared, inner, weights = tape.separate(stack.weights)
             program, place = inner.compile(weights), slice(len(outputs), len(outputs) + len(shared))
@@ -54,7 +55,7 @@ class Weights:
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """With axes (..., stratum, weight)."""
         values, points = self.program(x), x.shape[:-1]
-        alone = values[..., : len(self.alone) * self.shape[1]].reshape(*points, len(self.alone), self.shape[1])
+        alone = values.take(self.places, axis=-1)
         if not self.layers:
             return alone
         found = np.empty((*points, *self.shape))
@@ -63,14 +64,27 @@ class Weights:
             found[..., layer.strata, :] = layer.program(layer.arguments(values))
         return found
 
+    def narrowed(self, strata: np.ndarray) -> "Weights":
+        """Those of some strata, in rising order, without the work for any others."""
+        other, kept = copy.copy(self), np.isin(self.alone, strata)
+        other.shape, other.alone = (len(strata), self.shape[1]), strata.searchsorted(self.alone[kept])
+        other.places = self.places[kept]
+        other.layers = [
+            layer._replace(strata=strata.searchsorted(layer.strata[kept]), columns=layer.columns[kept])
+            for layer in self.layers
+            if (kept := np.isin(layer.strata, strata)).any()
+        ]
+        return other
+
     def pullback(self, x: np.ndarray, by_weight: np.ndarray) -> np.ndarray:
         """The gradient of a weighted sum of the weights."""
-        parts = [by_weight[..., self.alone, :].reshape(*x.shape[:-1], len(self.alone) * self.shape[1])]
+        by_value = np.zeros((*x.shape[:-1], self.program.n_outputs))
+        by_value[..., self.places] = by_weight[..., self.alone, :]
         values = self.program(x) if self.layers else x
         for layer in self.layers:
             slopes = layer.program.pullback(layer.arguments(values), by_weight[..., layer.strata, :])
-            parts.append(slopes[..., : len(layer.program.inputs)].sum(axis=-2))
-        return self.program.pullback(x, np.concatenate(parts, axis=-1))
+            by_value[..., layer.shared] = slopes[..., : len(layer.program.inputs)].sum(axis=-2)
+        return self.program.pullback(x, by_value)
 
 
 def strata_of(stacks: Sequence[Stack]) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import sys
 from pathlib import Path
+from typing import Any
 
 from benchmarks.speed.processes import ours, run, run_job
 from benchmarks.speed.table import Table
@@ -15,16 +16,21 @@ def snake(table: Table, path: Path, against: Path | None) -> None:
     now = table.add(title, "`sample()`, 2 chains", run_job("snake", path))
     if against:
         before = table.add(title, "the other checkout", run_job("snake", path, against, _PATIENCE * now["seconds"]))
-        ratio = f"{'' if before['finished'] else 'over '}{before['seconds'] / now['seconds']:.1f}"
-        table.remarks.append(f"{title}: {ratio} times as quick; ESS {now['ess']:.0f}, where {_ENOUGH_ESS} is enough")
+        table.remarks.append(
+            f"{title}: {_ratio(before, now)} times as quick; ESS {now['ess']:.0f}, where {_ENOUGH_ESS} is enough"
+        )
+
+
+def _ratio(before: dict[str, Any], now: dict[str, Any]) -> str:
+    return f"{'' if before['finished'] else 'over '}{before['seconds'] / now['seconds']:.1f}"
 
 
 def most_likely(table: Table, against: Path | None) -> None:
     for study, title in (("radio_5c", "Model 5c, 7 dams"), ("sparse", "Life cycle, 200 smolts")):
         now = table.add(title, "`mle().summary()`", run_job("most_likely", study))
         if against:
-            before = table.add(title, "the other checkout", run_job("most_likely", study, against))
-            table.remarks.append(f"{title}, by MLE: {before['seconds'] / now['seconds']:.1f} times as quick")
+            before = table.add(title, "the other checkout", run_job("most_likely", study, against, 60))
+            table.remarks.append(f"{title}, by MLE: {_ratio(before, now)} times as quick")
 
 
 def start(table: Table, against: Path | None) -> None:

@@ -27,7 +27,7 @@ def chain():
 )
 def test_data_from_the_model_pass_in_every_family(case):
     model = check_power.CASES[case][0](1)
-    checks = sample(model).check()
+    checks = model.sample(1000, chains=2, cores=1, seed=1).check()
     assert list(checks) == list(CHECKS) and checks.verdict != "fail"
     assert list(checks.summary()) == ["verdict", "statistic", "detail"]
     for check in checks.values():

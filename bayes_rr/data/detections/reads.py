@@ -44,11 +44,12 @@ class Detections(Printable):
     fish: pd.DataFrame
     origins: pd.DataFrame
     notes: tuple[str, ...] = ()
+    # The rest serve the steps that follow, and are not public.
     clock: Clock = field(default_factory=Clock)
-    aliases: pd.DataFrame | None = None
-    has_release_rows: bool = False
+    aliases: pd.DataFrame | None = field(default_factory=lambda: None)
+    has_release_rows: bool = field(default_factory=bool)
     roles: Mapping[str, str] = field(default_factory=dict)
-    years_are_of_reads: bool = False
+    years_are_of_reads: bool = field(default_factory=bool)
 
     def _headline(self) -> str:
         return f"Detections: {len(self.table):,} rows, {len(self.fish):,} tags"

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_rr.engine.likelihood import Likelihood, jacobian, slopes_along
+from bayes_rr.engine.opcodes import LANES
 from bayes_rr.engine.threads import one_thread
 from bayes_rr.errors import InputError
 from bayes_rr.inference.footprints import require_room_to_maximise
@@ -270,15 +271,16 @@ def _release_idle(
     """Move variables that make no difference off their bounds. The first factor of a product of 0 takes the 0."""
     least, x = objective.values(x[None])[0] - 1e-10, x.copy()
 
-    def try_moving(position: int, value: float) -> None:
-        trial = np.where(np.arange(len(x)) == position, value, x)
-        if objective.values(trial[None])[0] >= least:
-            x[position] = value
+    def move_in_turn(positions: np.ndarray, values: np.ndarray) -> None:
+        while len(positions):
+            trials = np.where(np.arange(len(x)) == positions[:LANES, None], values, x)  # as cheap as one
+            allowed = np.flatnonzero(objective.values(trials) >= least)
+            if len(allowed):
+                x[:] = trials[allowed[0]]
+            positions = positions[allowed[0] + 1 if len(allowed) else LANES :]
 
-    for position in np.flatnonzero(lower == 0).tolist():
-        try_moving(position, 0.0)
-    for position in np.flatnonzero((x == lower) | (x == upper))[::-1].tolist():
-        try_moving(position, interior[position])
+    move_in_turn(np.flatnonzero((lower == 0) & (x != 0)), np.zeros_like(x))
+    move_in_turn(np.flatnonzero((x == lower) | (x == upper))[::-1], interior)
     return x
 
 

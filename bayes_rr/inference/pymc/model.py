@@ -70,7 +70,7 @@ def _values(job: int, integers: np.ndarray, numbers: np.ndarray, x: Any) -> Any:
 
 def _weights(weights: Weights, latent: Any) -> Any:
     values = _values(op.TAPE_VALUES, weights.program.integers, weights.program.numbers, latent)
-    parts = [values[0, : len(weights.alone) * weights.shape[1]].reshape((-1, weights.shape[1]))]
+    parts = [values[0][weights.places]]
     for _, shared, columns, program in weights.layers:
         arguments = pt.concatenate([pt.repeat(values[:, shared], len(columns), axis=0), columns], axis=1)
         parts.append(_values(op.TAPE_VALUES, program.integers, program.numbers, arguments))
