@@ -65,7 +65,7 @@ def _by_loo(fits: Mapping[str, PosteriorEstimates]) -> pd.DataFrame:
     factor = _shared_factor(own, "Sample every model with the same one.")
     table = pd.DataFrame(np.nan, list(fits), _LOO_COLUMNS)
     table.insert(0, "method", "nuts")
-    if reason := next(filter(None, map(_obstacle, fits.values())), ""):
+    if reason := next(filter(None, map(obstacle_to_loo, fits.values())), ""):
         return table.assign(note=f"skipped: {reason}")
 
     fish, by_model = _paired(fits)
@@ -78,7 +78,7 @@ def _by_loo(fits: Mapping[str, PosteriorEstimates]) -> pd.DataFrame:
     return table.sort_values("elpd_loo", ascending=False, kind="stable")
 
 
-def _obstacle(fit: PosteriorEstimates) -> str:
+def obstacle_to_loo(fit: PosteriorEstimates) -> str:
     data = fit.study.data
     if data is None or isinstance(data, MArray) or data.constructed:
         return "LOO needs each fish's real history, which these data lack. Compare fits from model.mle() by AIC."

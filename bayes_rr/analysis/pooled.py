@@ -29,6 +29,18 @@ def forecast(
     fit: PosteriorEstimates, quantities: Names, groups: Any, covariates: Any, level: float, seed: int | None
 ) -> Rows:
     old = _grouped(fit, "A forecast")
+    if old.supplied:
+        raise InputError(
+            f"A new group's {' and '.join(sorted(old.supplied))} would come from your own prior, which cannot be seen "
+            "from here. Forecast it in your PyMC model. The summary has any unfinished cohorts."
+        )
+    if fit.posterior.extended:
+        warnings.warn(
+            "New groups are drawn from this model's own distribution of group effects. Whatever you added in PyMC "
+            "reaches them only through the fitted means and SDs. If it says more of new groups, forecast in PyMC.",
+            BayesRRWarning,
+            stacklevel=3,
+        )
     new = _new_groups(old.strata, as_pandas(groups))
     further = plain_options({"covariates": covariates}).get("covariates", [])
     problem = replace(old, fitted_designs=old.design_tables).changed(
@@ -38,7 +50,7 @@ def forecast(
     given = {"`groups`": new} | {"`covariates`" + f" (table {n})" * (n > 1): each for n, each in enumerate(further, 1)}
     for doubt in dict.fromkeys([*_unused(problem, given), *_overruled(old, problem), *_extrapolated(old, problem)]):
         warnings.warn(doubt, BayesRRWarning, stacklevel=3)
-    rng = np.random.default_rng(fit.posterior.settings.seed if seed is None else resolve_seed(seed))
+    rng = np.random.default_rng((fit.posterior.settings.seed or 0) if seed is None else resolve_seed(seed))
     draws = _extend_draws(fit, problem, rng)
     values = problem.quantities(draws)
 

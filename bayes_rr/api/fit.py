@@ -8,8 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_rr.analysis import pooled
+from bayes_rr.analysis.arviz_groups import arviz_groups
 from bayes_rr.api.result import HoldsStudy, Result
-from bayes_rr.inference.posterior import Posterior
+from bayes_rr.errors import resolve_seed
+from bayes_rr.inference.posterior import Arrays, Posterior
+from bayes_rr.modelling.specification import tidy
 from bayes_rr.report import tables
 from bayes_rr.report.wording import brief
 from bayes_rr.results.draws import PosteriorEstimates
@@ -27,7 +30,7 @@ class Fit[M: HoldsStudy](Result[M]):
     model
         The model that was sampled.
     seed : int
-        The seed that gives these draws.
+        The seed that gives these draws, or None if they came from `from_idata`.
     """
 
     _estimates: PosteriorEstimates
@@ -42,12 +45,20 @@ class Fit[M: HoldsStudy](Result[M]):
     @cached_property
     def idata(self) -> "xr.DataTree":
         """The draws for ArviZ: the measures and parameters that vary, the sampler's statistics and the m-array."""
-        import xarray as xr
+        return _as_tree(self._estimates.groups())
 
-        return xr.DataTree.from_dict({name: xr.Dataset(arrays) for name, arrays in self._estimates.groups().items()})
+    def to_arviz(self, *, seed: int = 0) -> "xr.DataTree":
+        """The draws by site, age and group, with the prior, predictive, log-prior and log-likelihood groups.
+
+        The log-likelihood is that of each fish. It is left out, with a warning, if fish times draws is over 50 million.
+        A fit sampled in PyMC has no prior groups here. `seed` is for the prior and the replicated counts.
+        """
+        return _as_tree(arviz_groups(self._estimates, resolve_seed(seed)))
 
     def draws(self, quantity: str, group: Any = None) -> np.ndarray:
         """Every draw of one quantity, chain after chain. Without `group`, of its mean over any groups."""
+        if tidy(quantity) in self._estimates.own:
+            return self._estimates.own[tidy(quantity)].copy()
         return self._estimates.values[:, self._estimates.column(quantity, group)].copy()
 
     def forecast(
@@ -81,3 +92,9 @@ class Fit[M: HoldsStudy](Result[M]):
         rows = pooled.shrinkage(self._estimates, quantities)
         rows.table["note"] = [f"alone, {brief(flag)}" if flag else "" for flag in rows.table.pop("flag")]
         return rows.labelled()
+
+
+def _as_tree(groups: Mapping[str, Arrays]) -> "xr.DataTree":
+    import xarray as xr
+
+    return xr.DataTree.from_dict({name: xr.Dataset(arrays) for name, arrays in groups.items()})

@@ -18,6 +18,8 @@ from bayes_rr.api.progress import progress_bar
 from bayes_rr.api.result import Result, estimates_of
 from bayes_rr.data.histories import Histories, MArray
 from bayes_rr.errors import BayesRRWarning, InputError, require_choice, require_whole_number, resolve_seed
+from bayes_rr.inference.adoption import adopt
+from bayes_rr.inference.declarations import Declarations
 from bayes_rr.inference.footprints import require_room_to_sample
 from bayes_rr.inference.posterior import Settings
 from bayes_rr.inference.sampling.compiled import sample_compiled, usual_target_accept
@@ -32,6 +34,7 @@ from bayes_rr.results.estimates import Names
 
 if TYPE_CHECKING:
     import pymc as pm
+    import xarray as xr
 
     from bayes_rr.report.schematic import Schematic
 
@@ -158,9 +161,45 @@ class Model:
         }
         return _warned(MLEFit(self, copy.deepcopy(stated)))
 
+    def to_pymc(self, **families: Any) -> "pm.Model":
+        """This model in PyMC, with ordinary variables and operations. `from_idata` takes what you sample from it.
+
+        Inside a `with pm.Model(coords=model.coords)` block it is added to that model.
+
+        Parameters
+        ----------
+        **families
+            Your own variables in place of whole families of parameters, as in `to_pymc(ocean=my_tensor)`. Each has
+            the axes of `model.dims`.
+        """
+        from bayes_rr.inference.pymc.natural import add_to_pymc
+
+        self._study.require_data()
+        return add_to_pymc(self._unextended().problem, families)
+
+    def from_idata(self, idata: "xr.DataTree") -> Fit[Self]:
+        """A fit from the draws that any PyMC sampler made of `to_pymc()`, or of a model that holds it."""
+        self._study.require_data()
+        return _warned(Fit(self, adopt(self._study.problem, idata)))
+
+    @property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        """For each family of free parameters, the axes of its variable in `to_pymc()`."""
+        return {name: tuple(each.coords) for name, each in self._declarations.parameters.items() if each.keys}
+
+    @property
+    def coords(self) -> dict[str, list[Any]]:
+        """The labels along each of `dims`."""
+        named = [each for each in self._declarations.parameters.values() if each.keys]
+        return {dim: list(labels) for each in named for dim, labels in each.coords.items()}
+
+    @cached_property
+    def _declarations(self) -> Declarations:
+        return Declarations(self._study.problem)
+
     @cached_property
     def pymc_model(self) -> "pm.Model":
-        """The PyMC model. If you add to it, `sample` hands it to `pm.sample`."""
+        """The model on the compiled kernels, in PyMC. If you add to it, `sample` hands it to `pm.sample`."""
         from bayes_rr.inference.pymc.model import build_pymc_model
 
         model = build_pymc_model(self._study.problem)
@@ -178,9 +217,7 @@ class Model:
 
     def _unextended(self) -> Study:
         if self._is_extended():
-            raise InputError(
-                "This would ignore what was added to pymc_model. Use pymc.sample_prior_predictive on that."
-            )
+            raise InputError("This would ignore what was added to pymc_model. Use that itself, or model.replace().")
         return self._study
 
     def __getstate__(self) -> dict[str, Any]:

@@ -72,8 +72,7 @@ class Result[M: HoldsStudy]:
             each grouping variable, and `median`. A grouping column is empty on rows that hold across groups, such as
             their mean. A posterior's `estimate` is its mean; for a ratio, quote the `median`.
         """
-        fit, columns = self._estimates, self._estimates.select(quantities, versions)
-        return tables.with_notes(fit, fit.rows(columns, fit.statistics(columns, require_level(level))))
+        return tables.summary(self._estimates, quantities, require_level(level), versions)
 
     def contrast(self, first: Choice, second: Choice, *, other: Self | None = None, level: float = 0.95) -> pd.Series:
         """Compare two quantities, each a name or a (name, group) pair.

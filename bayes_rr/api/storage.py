@@ -23,11 +23,12 @@ from bayes_rr.data import histories
 from bayes_rr.errors import InputError, stored_note
 from bayes_rr.files import PathLike, atomic_path
 from bayes_rr.inference.labelling import LATENT, LATENT_DIM, variables
-from bayes_rr.inference.posterior import Arrays, Chains, Posterior, Settings
+from bayes_rr.inference.posterior import Arrays, Chains, ForeignSettings, Posterior, Settings
 from bayes_rr.inputs import recent_marks
 from bayes_rr.memory import FLOAT, TooLargeError, require_memory
 from bayes_rr.modelling.default_priors import DefaultPriors
 from bayes_rr.modelling.family import Family
+from bayes_rr.modelling.problem import Problem
 from bayes_rr.modelling.study import About, Study, build_study
 from bayes_rr.results.draws import PosteriorEstimates
 from bayes_rr.results.estimates import Estimates
@@ -105,7 +106,7 @@ def _groups(fit: Estimates) -> dict[str, Arrays]:
         groups, posterior = fit.groups(), fit.posterior
         record["run"] = {"settings": vars(posterior.settings), "seconds": posterior.seconds}
         record["run"] |= {"interrupted": posterior.chains.interrupted, "extended": posterior.extended}
-        record["run"]["extras"] = list(posterior.extras)
+        record["run"] |= {name: list(getattr(posterior, name)) for name in ("extras", "supplied", "own")}
     elif isinstance(fit, MaximumEstimates):
         record["run"] = {"settings": fit.search.settings, "found": fit.search.state(), "loglik": fit.maximum.loglik}
     text = json.dumps(as_json(record)).encode()
@@ -201,24 +202,28 @@ class StoredFit:
 
     def _posterior(self, study: Study, run: Mapping[str, Any]) -> PosteriorEstimates:
         place = {name: position for position, name in enumerate(self._draws[LATENT_DIM][1])}
-        points = self._draws[LATENT][1].take([place[name] for name in study.problem.layout.inputs], axis=2)
+        supplied, own = (tuple(run.get(name, ())) for name in ("supplied", "own"))
+        problem = study.problem.supplying(supplied)
+        points = self._draws[LATENT][1].take([place[name] for name in problem.layout.inputs], axis=2)
         statistics = {name: values for name, (dims, values) in self._statistics.items() if dims != (name,)}
         extras = {name: self._draws[name] for name in run["extras"]}
-        chains, settings = Chains(points, statistics, run["interrupted"]), Settings(**run["settings"])
-        self._require_same_draws(study, points)
-        return PosteriorEstimates.of(study, Posterior(chains, settings, run["seconds"], run["extended"], extras))
+        settings = (ForeignSettings if run["settings"]["seed"] is None else Settings)(**run["settings"])
+        chains = Chains(points, statistics, run["interrupted"])
+        self._require_same_draws(problem, points)
+        posterior = Posterior(chains, settings, run["seconds"], run["extended"], extras, supplied, own)
+        return PosteriorEstimates.of(study, posterior)
 
-    def _require_same_draws(self, study: Study, points: np.ndarray) -> None:
+    def _require_same_draws(self, problem: Problem, points: np.ndarray) -> None:
         """Parameters are recomputed from the latent draws. The stored ones prove that those still mean the same.
 
         In a file without checksums they are also the only sign of damage, so there every draw is compared.
         """
-        parameters = variables(study.problem, measures=False)
+        parameters = variables(problem, measures=False)
         compared = points[:, :1] if self._has_checksums else points
         for chain, draws in enumerate(compared):
             for first in range(0, len(draws), _DRAWS_AT_ONCE):
                 part = slice(first, first + _DRAWS_AT_ONCE)
-                values = study.problem.quantities(draws[part])
+                values = problem.quantities(draws[part])
                 for each in parameters:
                     _require_same(self._draws[each.name][1][chain, part], values[:, each.columns], each.name)
 

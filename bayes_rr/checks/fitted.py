@@ -86,7 +86,7 @@ def has_own_prior(problem: Problem) -> np.ndarray:
     """Which latent variables do: all but group effects, whose distribution is learnt from the other groups."""
     coordinates = problem.layout.coordinates.as_latents()
     effects = {name for name in coordinates.spreads if name.partition(" in ")[0] not in problem.structure.centres}
-    return np.array([name not in effects for name in problem.layout.inputs])
+    return np.array([name not in effects for name in problem.layout.inputs]) & ~problem.is_supplied
 
 
 def summing_by(keys: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:

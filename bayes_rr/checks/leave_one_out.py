@@ -14,11 +14,11 @@ def leave_one_out(fit: PosteriorEstimates) -> pd.DataFrame:
     """The distinct histories, each with one fish's `elpd` when left out, its `lpd` when kept, and its `pareto_k`."""
     table, step = fit.problem.observations.table, _NUMBERS_AT_ONCE // len(fit.latent) + 1
     parts = np.split(np.arange(len(table)), range(step, len(table), step))
-    elpd, lpd, pareto_k = np.vstack([left_out(_log_probabilities(fit, rows)) for rows in parts]).T
+    elpd, lpd, pareto_k = np.vstack([left_out(log_probabilities(fit, rows)) for rows in parts]).T
     return table.assign(elpd=elpd, lpd=lpd, pareto_k=pareto_k)
 
 
-def _log_probabilities(fit: PosteriorEstimates, rows: np.ndarray) -> np.ndarray:
+def log_probabilities(fit: PosteriorEstimates, rows: np.ndarray) -> np.ndarray:
     """Of some distinct histories, with axes (history, draw)."""
     likelihood, observations = fit.problem.likelihood, fit.problem.observations
     paths = [observations.paths[row] for row in rows]

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayes_rr.inference.posterior import Settings
 from bayes_rr.inference.sampling.compiled import sample_compiled, usual_target_accept
 from bayes_rr.results.draws import PosteriorEstimates
 
@@ -26,6 +27,7 @@ def _refitted(fit: PosteriorEstimates, columns: np.ndarray) -> np.ndarray:
     problem = fit.problem.changed(default_priors="hierarchical")
     if not problem.layout.shared_terms:
         return np.full(len(columns), np.nan)
+    assert isinstance(fit.posterior.settings, Settings)
     settings = replace(fit.posterior.settings, draws=_DRAWS, chains=_CHAINS, target_accept=usual_target_accept(problem))
     points = sample_compiled(problem, settings, None, None).chains.points
     # Both have the same measures and parameters in the same order, and any hyperparameters after those.

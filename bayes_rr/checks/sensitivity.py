@@ -122,7 +122,7 @@ def _say_moved(problem: Problem, moved: pd.DataFrame, by: list[str]) -> str:
 
 def _obstacle(fit: PosteriorEstimates) -> str:
     if fit.posterior.extended:
-        return "The PyMC model was extended, so not all its priors are known here. Use arviz.psense_summary."
+        return "It was sampled in PyMC, so not all its priors are known here. Use arviz.psense_summary there."
     if len(fit.latent) < _FEWEST_DRAWS:
         return f"It needs at least {_FEWEST_DRAWS} draws. Sample again with more."
     return ""

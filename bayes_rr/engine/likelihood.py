@@ -62,12 +62,16 @@ class Likelihood:
         """`cells(points)[:, chosen]`, with no work for cells that no stratum has chosen."""
         wanted = tuple(np.flatnonzero(chosen.any(axis=0)).tolist())
         if wanted not in self._last_chosen:
-            found = [(strata, self.graph.cell_expressions(weights, wanted)) for strata, weights in self._stacks]
-            stacks = [Stack(strata, [chances[cell] for cell in wanted]) for strata, chances in found]
-            self._last_chosen = {wanted: Weights(self._tape, stacks, self.inputs)}
+            self._last_chosen = {wanted: self.cells_function(wanted)}
         cells, chosen = self._last_chosen[wanted], chosen[:, list(wanted)]
         parts = np.array_split(points, min(len(points) * chosen.size // _CELLS_AT_ONCE, len(points)) + 1)
         return np.concatenate([cells(part)[:, chosen] for part in parts])
+
+    def cells_function(self, cells: Sequence[int]) -> Weights:
+        """Some cells' probabilities in every stratum, recorded on the tape as the weights are."""
+        found = [(strata, self.graph.cell_expressions(weights, cells)) for strata, weights in self._stacks]
+        stacks = [Stack(strata, [chances[cell] for cell in cells]) for strata, chances in found]
+        return Weights(self._tape, stacks, self.inputs)
 
     def pullback(self, x: np.ndarray, cell_weights: np.ndarray) -> np.ndarray:
         """The gradient of a weighted sum of the cell probabilities."""

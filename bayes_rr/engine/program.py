@@ -1,6 +1,6 @@
 """Recorded steps, put in the order and form that the kernels run."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +28,23 @@ class Program:
     def pullback(self, x: np.ndarray, output_weights: np.ndarray) -> np.ndarray:
         """The gradient of a weighted sum of the outputs."""
         return native.apply(op.TAPE_PULLBACK, self.integers, self.numbers, x, output_weights)
+
+    def steps(self) -> Iterator[Step]:
+        """In the order of their registers, which follow those of the inputs, the columns and the constants."""
+        n_constants, n_steps, n_runs = self.integers[[op.N_CONSTANTS, op.N_STEPS, op.N_RUNS]]
+        codes, ends = self.integers[len(self.integers) - 2 * n_runs :].reshape(-1, 2).T
+        a, b = self.integers[op.TAPE_HEADER : op.TAPE_HEADER + 2 * n_steps].reshape(-1, 2).T
+        fields = codes.repeat(np.diff(ends, prepend=0)), a, b, self.numbers[n_constants : n_constants + n_steps]
+        return zip(*(field.tolist() for field in fields), strict=True)
+
+    @property
+    def constants(self) -> list[float]:
+        return list(self.numbers[: self.integers[op.N_CONSTANTS]])
+
+    @property
+    def outputs(self) -> list[int]:
+        """Their registers."""
+        return list(self.integers[op.TAPE_HEADER + 2 * self.integers[op.N_STEPS] :][: self.n_outputs])
 
     @property
     def n_outputs(self) -> int:

@@ -24,30 +24,29 @@ class Variable:
 
 def variables(problem: Problem, *, measures: bool) -> list[Variable]:
     """Each family, without its labelled versions and without what is constant, which ArviZ cannot summarise."""
-    quantities, strata = problem.quantities, problem.strata
-    index = quantities.index
+    quantities, index = problem.quantities, problem.quantities.index
     constant = quantities.is_constant(np.random.default_rng(0).normal(0, 0.5, (3, len(problem.layout.inputs))))
     shown = ~index["version"] & ((index["group"] != ACROSS_GROUPS) | (index["role"] == "hyperparameter"))
     shown &= index["quantity"].isin(index["quantity"][shown & ~constant]) & (measures | (index["role"] != "measure"))
-    by_group: dict[str, list[Any]] = {}
-    if strata.labels:
-        values = [row[strata.labels[0]] for row in strata.groups]
-        plain = len(strata.labels) == 1 and all(type(value) is int for value in values)
-        taken = (
-            len(strata.labels) > 1
-            or not strata.labels[0].isidentifier()
-            or strata.labels[0] in {*index["family"], *(index["family"] + "_dim"), "chain", "draw", LATENT, LATENT_DIM}
-        )
-        by_group = {
-            "groups" if taken else strata.labels[0]: values if plain else list(map(strata.label, strata.groups))
-        }
-    found = []
+    by_group, found = group_axis(problem), []
     for family, rows in index[shown].groupby("family", sort=False):
         labels = list(dict.fromkeys(",".join(labels) for labels in rows["labels"]))
         coords: dict[str, list[Any]] = {} if labels == [""] else {f"{family}_dim": labels}
         coords |= {} if rows["role"].iloc[0] == "hyperparameter" else by_group
         found.append(Variable(family, coords, rows.index.to_numpy().reshape([len(c) for c in coords.values()])))
     return found
+
+
+def group_axis(problem: Problem) -> dict[str, list[Any]]:
+    """The name and labels of the axis of the groups, if there are any."""
+    strata, families = problem.strata, problem.quantities.index["family"].unique()
+    if not strata.labels:
+        return {}
+    name, values = strata.labels[0], [row[strata.labels[0]] for row in strata.groups]
+    plain = len(strata.labels) == 1 and all(type(value) is int for value in values)
+    reserved = {*families, *(f"{family}_dim" for family in families), "chain", "draw", LATENT, LATENT_DIM}
+    taken = len(strata.labels) > 1 or not name.isidentifier() or name in reserved
+    return {"groups" if taken else name: values if plain else list(map(strata.label, strata.groups))}
 
 
 @dataclass(frozen=True)
@@ -76,15 +75,15 @@ class ObservedRows:
 def posterior_groups(problem: Problem, chains: Chains, values: np.ndarray, extras: Arrays) -> dict[str, Arrays]:
     """ArviZ's groups, from draws of the latent variables, of every quantity, and of any variables of the user's."""
     shape, by_draw, observed = chains.points.shape[:2], ("chain", "draw"), ObservedRows.of(problem)
-    numbered = _coordinates({"chain": range(shape[0]), "draw": range(shape[1])})
-    posterior = {**extras, **numbered, **_coordinates({LATENT_DIM: problem.layout.inputs})}
+    numbered = coordinates({"chain": range(shape[0]), "draw": range(shape[1])})
+    posterior = {**extras, **numbered, **coordinates({LATENT_DIM: problem.layout.inputs})}
     for variable in variables(problem, measures=True):
         draws = values[:, variable.columns].reshape(*shape, *variable.columns.shape)
-        posterior |= {variable.name: ((*by_draw, *variable.coords), draws), **_coordinates(variable.coords)}
+        posterior |= {variable.name: ((*by_draw, *variable.coords), draws), **coordinates(variable.coords)}
     return {
         "posterior": {**posterior, LATENT: ((*by_draw, LATENT_DIM), chains.points)},
         "sample_stats": {**numbered, **{name: (by_draw, draws) for name, draws in chains.statistics.items()}},
-        "observed_data": {**_coordinates(observed.coords), OBSERVED: (tuple(observed.coords), observed.counts)},
+        "observed_data": {**coordinates(observed.coords), OBSERVED: (tuple(observed.coords), observed.counts)},
     }
 
 
@@ -93,5 +92,5 @@ def arrays_of(dataset: Any) -> Arrays:
     return {name: (variable.dims, variable.to_numpy()) for name, variable in dataset.variables.items()}
 
 
-def _coordinates(labels: Mapping[str, Sequence[Any]]) -> Arrays:
+def coordinates(labels: Mapping[str, Sequence[Any]]) -> Arrays:
     return {name: ((name,), np.array(values)) for name, values in labels.items()}

@@ -38,11 +38,29 @@ class Settings:
 
 
 @dataclass(frozen=True)
+class ForeignSettings:
+    """What is known of a run that the user made in PyMC."""
+
+    draws: int
+    chains: int
+    tune: None = None
+    target_accept: None = None
+    overdispersion: float = 1.0
+    seed: None = None
+
+
+@dataclass(frozen=True)
 class Posterior:
-    """`chains.points` are the standard normal variables. `extras` are those of a user's own."""
+    """`chains.points` are the standard normal variables, and the links of any `supplied` families.
+
+    It is `extended` if the user may have changed the model in PyMC. `extras` are their variables and coordinates, of
+    which summaries show those in `own`.
+    """
 
     chains: Chains
-    settings: Settings
+    settings: Settings | ForeignSettings
     seconds: dict[str, float]
     extended: bool = False
     extras: Arrays = field(default_factory=dict)
+    supplied: tuple[str, ...] = ()
+    own: tuple[str, ...] = ()

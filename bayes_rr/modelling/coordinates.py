@@ -24,6 +24,16 @@ class Share:
     safe_value: float
 
 
+class Centring(NamedTuple):
+    """What a term makes, with its `mean` and `sd` on the link scale, and could be declared as in its place."""
+
+    label: str
+    role: str
+    distribution: str
+    mean: t.Scalar
+    sd: float
+
+
 class Coordinates:
     bounded = True
 
@@ -95,10 +105,15 @@ class Latents(Coordinates):
         self.log_odds[name] = t.log(value)
         return value
 
-    def product_of_uniforms(self, name: str, count: int) -> t.Scalar:
-        product = t.exp(-Prior.of("Gamma", alpha=count, beta=1).from_normal(self.tape.input(name), POSITIVE))
-        self.log_odds[name] = t.log(product / (1.0 - product))
-        return product
+    def product_and_split(self, names: tuple[str, str], count: int) -> tuple[t.Scalar, t.Scalar]:
+        """A product of `count` uniform variables, and the uniform share of its log that its first factor takes."""
+        product = t.exp(-Prior.of("Gamma", alpha=count, beta=1).from_normal(self.tape.input(names[0]), POSITIVE))
+        self.log_odds[names[0]] = t.log(product / (1.0 - product))
+        return product, t.normal_cdf(self.tape.input(names[1]))
+
+    def term(self, name: str, centring: Centring | None) -> t.Scalar:
+        """A standard normal term of a hierarchical prior."""
+        return self.tape.input(name)
 
     def effect(self, name: str, spread: t.Scalar) -> t.Scalar:
         """A normal group effect with mean 0."""

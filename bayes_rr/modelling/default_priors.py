@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 from bayes_rr.engine import tape as t
+from bayes_rr.modelling.coordinates import Centring
 from bayes_rr.modelling.priors import Prior, as_prior
 from bayes_rr.modelling.specification import Specification
 from bayes_rr.modelling.structure import Centre, Kin, Structure, most_on_one_route
@@ -157,16 +158,26 @@ def _runs(
     return runs
 
 
-def link_odds(name: str, link: Link, share_sd: float, latent: Callable[[str], t.Scalar]) -> t.Scalar:
+def link_odds(
+    name: str, link: Link, share_sd: float, is_ratio: bool, latent: Callable[[str, Centring | None], t.Scalar]
+) -> t.Scalar:
     """A ratio, or a probability's odds against loss, given the standard normal variable of each name."""
+    parts = link.run or link.exits
     if link.terms:
-        odds = t.exp(link.centre + t.total([sd * latent(term) for term, sd in link.terms.items()]))
+        *wider, (own, sd) = link.terms.items()
+        terms, role = [each * latent(term, None) for term, each in wider], "free" if len(parts) == 1 else "total"
+        label, distribution = (" * " if link.run else " + ").join(parts), "LogNormal" if is_ratio else "LogitNormal"
+        terms.append(sd * latent(own, Centring(label, role, distribution, link.centre + t.total(terms), sd)))
+        odds = t.exp(link.centre + t.total(terms))
     else:
-        odds = t.normal_cdf(z := latent(f"{link.run[0]} onwards")) / t.normal_cdf(-z)
-    if len(parts := link.run or link.exits) == 1:
+        odds = t.normal_cdf(z := latent(f"{link.run[0]} onwards", None)) / t.normal_cdf(-z)
+    if len(parts) == 1:
         return odds
+    # The data tell only how the others differ from the first.
+    logs = {parts[0]: (first := latent(f"{parts[0]} share", None))}
+    logs |= {part: latent(f"{part} share", Centring(part, "share", "Normal", -first, 1.0)) for part in parts[1:]}
     # Half the spread for a run, or else one reach's mortality could round to nothing.
-    weights = {part: t.exp(share_sd / (2 if link.run else 1) * latent(f"{part} share")) for part in parts}
+    weights = {part: t.exp(share_sd / (2 if link.run else 1) * log) for part, log in logs.items()}
     share = weights[name] / t.total(list(weights.values()))
     return 1.0 / (t.exp(share * t.log(1.0 + 1.0 / odds)) - 1.0) if link.run else odds * share
 

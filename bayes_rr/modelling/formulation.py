@@ -1,6 +1,6 @@
 """A structure, its data and the user's options, checked against each other."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -21,6 +21,7 @@ from bayes_rr.modelling.formulas import Formula
 from bayes_rr.modelling.observations import Observations, Strata
 from bayes_rr.modelling.specification import Specification
 from bayes_rr.modelling.structure import Quantity, Row, Structure
+from bayes_rr.modelling.supplied import check_suppliable
 
 # A saved fit keeps the rules under which it was made, for formulas, stated priors and the preparing of histories.
 EDITION = 2
@@ -47,6 +48,7 @@ class Formulation:
     edition: int = EDITION
     fitted_designs: Mapping[str, DesignTable] = field(default_factory=dict, kw_only=True)  # for groups added to a fit
     stored_priors: DefaultPriors | None = None
+    supplied: frozenset[str] = frozenset()  # families whose values the user's own PyMC model gives
 
     @cached_property
     def specification(self) -> Specification:
@@ -72,7 +74,9 @@ class Formulation:
 
     @cached_property
     def products(self) -> list[tuple[str, str]]:
-        return [pair for pair in self._confounded if pair[0] not in self.default_priors.links]
+        parameters, pairs = self.specification.parameters, self._confounded
+        pairs = [pair for pair in pairs if self.supplied.isdisjoint(parameters[name].family for name in pair)]
+        return [pair for pair in pairs if pair[0] not in self.default_priors.links]
 
     @cached_property
     def _confounded(self) -> list[tuple[str, str]]:
@@ -88,6 +92,10 @@ class Formulation:
     def changed(self, *, strata: Strata | None = None, **options: Any) -> Self:
         return replace(self, strata=strata or self.strata, options={**self.options, **options})
 
+    def supplying(self, families: Collection[str]) -> Self:
+        check_suppliable(self.specification, families, self.formulas)
+        return replace(self, supplied=frozenset(families)) if families else self
+
     def without_products(self) -> Self:
         """The problem with every parameter in its own right, as maximum likelihood takes it."""
         return replace(self, structure=replace(self.structure, products=())) if self.products else self
@@ -95,10 +103,13 @@ class Formulation:
     def group_row(self, group: Any) -> int:
         return len(self.strata.rows) + self.strata.position(group)
 
+    def group_of(self, row: int) -> int:
+        n_strata = len(self.strata.rows)
+        return int(self.strata.group_of[row] if row < n_strata else row - n_strata)
+
     def pinned(self, row: int) -> Mapping[str, float]:
         """The classes with a known value in a row."""
-        n_strata = len(self.strata.rows)
-        return self._pins[self.strata.group_of[row] if row < n_strata else row - n_strata]
+        return self._pins[self.group_of(row)]
 
     def lacks_event(self, group: int, quantity: Quantity) -> bool:
         """Whether a quantity describes something, such as transport, that did not take place in one of the groups."""

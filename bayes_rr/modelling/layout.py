@@ -1,5 +1,6 @@
 """Every parameter in every stratum and group, as an expression of the free variables."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
@@ -8,15 +9,16 @@ import numpy as np
 from bayes_rr.engine import tape as t
 from bayes_rr.engine.likelihood import Likelihood
 from bayes_rr.engine.stacks import Stack
-from bayes_rr.modelling.coordinates import Coordinates, Latents, Share
+from bayes_rr.modelling.coordinates import Centring, Coordinates, Latents, Share
 from bayes_rr.modelling.default_priors import describe_link, link_odds
 from bayes_rr.modelling.formulation import Formulation
 from bayes_rr.modelling.predictors import Predictors
 from bayes_rr.modelling.priors import Prior
 from bayes_rr.modelling.simplexes import Allocation, Simplexes
 from bayes_rr.modelling.structure import Centre, Quantity
+from bayes_rr.modelling.supplied import link_input
 
-_LARGEST_LINK = 200.0  # an outlying covariate must not overflow the odds
+LARGEST_LINK = 200.0  # an outlying covariate must not overflow the odds
 
 
 class Layout:
@@ -29,6 +31,7 @@ class Layout:
     stacks : the graph's weights, once for all the strata that differ only in a formula's numbers
     centres : the parameters that are shrunk towards others
     values : for each group, the parameters by name
+    classes, linear : for each group and each stack's first row, the classes of parameters, and the links of formulas
     link_terms : the latent variables of hierarchical priors
     shared_terms : of those, the one that each set of like parameters shares, with its SD on the link scale
     hyperparameters : coefficients, SDs and typical values
@@ -38,14 +41,18 @@ class Layout:
         self.coordinates, self.tape = coordinates, coordinates.tape
         self._problem, self._spec = problem, problem.specification
         self._defaults, is_posterior = problem.default_priors, isinstance(coordinates, Latents)
-        self._links = self._defaults.links if is_posterior else {}
+        self._supplied = {name for name in self._spec.free if self._spec.parameters[name].family in problem.supplied}
+        links = self._defaults.links.items() if is_posterior else ()
+        self._links = {name: link for name, link in links if self._supplied.isdisjoint([name, *link.run])}
+        distinct = {(tuple(link.exits), tuple(link.terms)) for link in self._links.values()}
+        self._users = Counter(term for _, terms in distinct for term in terms)
         self._simplexes = Simplexes(self._spec, self._defaults, is_posterior and problem.edition > 1)
         self._paired = frozenset(name for pair in problem.products for name in pair)
         self._with_formula = {
             name for name in self._spec.free if self._spec.parameters[name].family in problem.formulas
         } - self._paired
         self.centres = self._usable_centres() if is_posterior else {}
-        self._without_own_prior = frozenset([*self._with_formula, *self.centres, *self._paired])
+        self._without_own_prior = frozenset([*self._with_formula, *self.centres, *self._paired, *self._supplied])
         own = [name for name in self._spec.free if name not in self._without_own_prior]
         self._pooled = own if problem.pooling == "partial" else []
         self._predictors = Predictors(self._spec, self._defaults, coordinates, self._pooled)
@@ -56,10 +63,11 @@ class Layout:
         stated = {self._spec.parameters[name].family for name in self._spec.priors if problem.edition > 1}
         by_level = {f for f in problem.formulas if is_posterior and (f in stated or self._defaults.name != "flat")}
         self._by_level = {name for name in self._with_formula if self._spec.parameters[name].family in by_level}
-        self._linear: dict[tuple[int, str], t.Scalar] = {}
+        self.linear: dict[tuple[int, str], t.Scalar] = {}
+        self.classes: dict[int, dict[str, t.Scalar]] = {}
         stacks = [*problem.stacks, *np.arange(len(problem.strata.rows), len(problem.rows))[:, None]]
         for family, design in problem.design_tables.items():
-            self._linear |= self._predictors.linear_predictor(
+            self.linear |= self._predictors.linear_predictor(
                 design, self._base_odds if family in by_level else None, stacks
             )
 
@@ -112,6 +120,8 @@ class Layout:
             return f"fixed at {self._spec.fixed[leader]:g}"
         if leader != name:
             return f"equal to {leader}"
+        if name in self._supplied:
+            return "supplied in PyMC"
         if name in self._paired and self._defaults.uniforms_in_product == 1:
             return "Beta(alpha=1, beta=1) on its product with the other last parameter"
         if name in self._paired and (self._problem.formulas or self._problem.pooling == "partial"):
@@ -145,7 +155,7 @@ class Layout:
             for name, centre in self._defaults.centres.items()
             if {name, spec.leader[centre.base]} <= free
             and spec.leader[centre.base] == centre.base != name
-            and name not in self._with_formula
+            and name not in self._with_formula | self._supplied
             and name not in spec.priors
             and not (self._simplexes.is_closed(name) or self._simplexes.is_closed(centre.base))
         }
@@ -163,6 +173,12 @@ class Layout:
         for pair in self._problem.products:
             classes |= self._confounded(pair, row)
         classes |= {name: self._odds(name, row) for name in spec.free if name not in classes}
+        self.classes[row] = classes
+        return self.complete(classes, row)
+
+    def complete(self, classes: Mapping[str, t.Scalar], row: int) -> dict[str, t.Scalar]:
+        """Every parameter, and what the family derives from them, given each class of equated ones."""
+        spec = self._spec
         values = {name: classes[leader] for name, leader in spec.leader.items()}
         for name, parameter in spec.parameters.items():
             if parameter.kind == "assumed":
@@ -173,12 +189,13 @@ class Layout:
     def _confounded(self, pair: tuple[str, str], row: int) -> dict[str, t.Scalar]:
         """Two probabilities, with one variable for their product and one for how it is split."""
         latents, suffix = self.coordinates.as_latents(), self._suffix(row)
-        product = latents.product_of_uniforms(pair[0] + suffix, self._defaults.uniforms_in_product)
+        names = (pair[0] + suffix, pair[1] + suffix)
+        product, split = latents.product_and_split(names, self._defaults.uniforms_in_product)
         if self._problem.pooling == "partial":
             group = self._problem.strata.by_key(self._problem.rows[row])
             odds = product / (1.0 - product) * t.exp(self._predictors.effect(("lambda",), f"{pair[0]} in {group}"))
             product = odds / (1.0 + odds)
-        first = t.exp(t.log(product) * t.normal_cdf(self.tape.input(pair[1] + suffix)))
+        first = t.exp(t.log(product) * split)
         return {pair[0]: first, pair[1]: product / first}
 
     def _is_linked(self, name: str, row: int) -> bool:
@@ -195,8 +212,10 @@ class Layout:
 
     def _odds(self, name: str, row: int) -> t.Scalar:
         """A ratio, or a probability's odds against loss."""
+        if name in self._supplied:
+            return t.exp(self.tape.input(link_input(name, self._problem.group_of(row))))
         if name in self._with_formula:
-            return t.exp(self._linear.get((row, name), 0.0), _LARGEST_LINK)
+            return t.exp(self.linear.get((row, name), 0.0), LARGEST_LINK)
         if name in self.centres:
             base, spread = self.centres[name]
             return self._odds(base, row) * t.exp(self._predictors.effect((spread,), name + self._suffix(row)))
@@ -243,11 +262,13 @@ class Layout:
         for shared, sd in list(self._links[name].terms.items())[:1]:
             self.shared_terms[shared + suffix] = sd
 
-        def latent(term: str) -> t.Scalar:
+        def latent(term: str, centring: Centring | None) -> t.Scalar:
             self.link_terms.add(term + suffix)
-            return self.tape.input(term + suffix)
+            centring = centring._replace(label=centring.label + suffix) if centring and self._users[term] < 2 else None
+            return self.coordinates.as_latents().term(term + suffix, centring)
 
-        return link_odds(name, self._links[name], self._defaults.share_sd, latent)
+        is_ratio = self._spec.parameters[name].kind == "ratio"
+        return link_odds(name, self._links[name], self._defaults.share_sd, is_ratio, latent)
 
     def _dirichlet_share(
         self, name: str, later: Sequence[str], room: t.Scalar, suffix: str

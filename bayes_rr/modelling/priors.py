@@ -55,6 +55,14 @@ class Prior:
         text = f"{self.distribution}({', '.join(f'{name}={value:g}' for name, value in self.arguments)})"
         return text if self.between == REAL else f"{text} between {self.between[0]:g} and {self.between[1]:g}"
 
+    @property
+    def support(self) -> Range:
+        return _density(self)[0]
+
+    def limits(self, allowed: Range) -> Range:
+        lows, highs = zip(self.support, allowed, self.between, strict=True)
+        return max(lows), min(highs)
+
     def from_normal(self, z: t.Variable, allowed: Range) -> t.Scalar:
         """A variable with this prior, cut to the allowed range."""
         given = dict(self.arguments)
@@ -174,8 +182,7 @@ def _tabulate(prior: Prior, allowed: Range) -> _Table:
     """Integrate the density in logs. Unlike a quantile function this holds far in the tails, where data may insist."""
     from scipy.special import ndtri_exp
 
-    support = _density(prior)[0]
-    limits = (max(support[0], allowed[0], prior.between[0]), min(support[1], allowed[1], prior.between[1]))
+    limits = prior.limits(allowed)
     x, log_density = _grid(prior, limits, allowed)
     drop = np.maximum(np.abs(np.diff(log_density)), 1e-300)
     pieces = np.maximum(log_density[1:], log_density[:-1]) + np.log(np.diff(x) * -np.expm1(-drop) / drop)

@@ -12,6 +12,7 @@ from bayes_rr.modelling.coordinates import Latents
 from bayes_rr.modelling.formulation import Formulation
 from bayes_rr.modelling.layout import Layout
 from bayes_rr.modelling.quantities import Quantities
+from bayes_rr.modelling.supplied import link_input
 
 _TYPICAL_STRATA, _FEWEST_IN_A_STACK = 400, 24
 
@@ -57,6 +58,13 @@ class Problem(Formulation):
     def has_effects(self) -> bool:
         """Whether parameters borrow from each other through normal effects."""
         return any(quantity.family == "sd" for quantity in self.layout.hyperparameters)
+
+    @property
+    def is_supplied(self) -> np.ndarray:
+        """Which variables stand for the user's own, and so are not standard normal."""
+        names = [name for name, each in self.specification.parameters.items() if each.family in self.supplied]
+        links = [link_input(name, group) for name in names for group in range(len(self.strata.groups))]
+        return np.isin(self.layout.inputs, links)
 
     def start(self, usual: np.ndarray) -> np.ndarray:
         """A point near the priors' centre, moved to ordinary values where a prior is too vague to have any there."""

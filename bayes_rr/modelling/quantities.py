@@ -86,12 +86,6 @@ class Quantities:
         self._assemble(parameters, self.measures(parameters), unknown, columns)
         return columns.T
 
-    def outputs_of(self, columns: np.ndarray) -> np.ndarray:
-        """Where `program` puts some columns that are parameters of a group, or hyperparameters."""
-        role, group = self.index["role"], self.index["group"]
-        is_output = (role == "hyperparameter") | ((role == "parameter") & (group != ACROSS_GROUPS))
-        return np.asarray((is_output.cumsum().to_numpy() - 1)[columns])
-
     def is_constant(self, points: np.ndarray, replaced: Mapping[str, float] | None = None) -> np.ndarray:
         """Which columns are the same, but for rounding, at some unrelated points."""
         values = self(points, replaced)

@@ -128,7 +128,10 @@ def _headline(fit: Estimates) -> dict[str, Any]:
 
 
 def _parameters(fit: Estimates) -> dict[str, Any]:
-    priors, index = parameter_table(fit.study.problem)["prior"], fit.quantities.index
+    priors, index = (
+        parameter_table(fit.problem if e.is_posterior(fit) else fit.study.problem)["prior"],
+        fit.quantities.index,
+    )
     overall = fit.quantities.is_overall
     columns = np.flatnonzero(overall & (index["role"] != "measure") & (index["family"] != "typical"))
     if not e.is_posterior(fit):

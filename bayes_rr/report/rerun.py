@@ -30,11 +30,11 @@ def rerun_code(fit: Estimates) -> str:
     ]
     settings = fit.search.settings if isinstance(fit, MaximumEstimates) else {k: fit.record()[k] for k in _SAMPLING}
     given = ", ".join(f"{key}={value!r}" for key, value in settings.items())
+    last = f"{'sample' if is_posterior(fit) else 'mle'}({given})"
+    if is_posterior(fit) and settings["seed"] is None:
+        last = "from_idata(idata)  # from the PyMC code that sampled model.to_pymc()"
     call = indent("\n".join(["data,", *lines]), "    ")
-    return (
-        f"import bayes_rr as rr\n\nmodel = rr.{fit.study.family.class_name}(\n{call}\n)\n"
-        f"fit = model.{'sample' if is_posterior(fit) else 'mle'}({given})"
-    )
+    return f"import bayes_rr as rr\n\nmodel = rr.{fit.study.family.class_name}(\n{call}\n)\nfit = model.{last}"
 
 
 def provenance(fit: Estimates) -> dict[str, str]:

@@ -9,9 +9,11 @@ import pandas as pd
 
 from bayes_rr.modelling.problem import Problem
 from bayes_rr.modelling.quantities import HYPER_MEANINGS
+from bayes_rr.modelling.specification import matches, tidy
 from bayes_rr.modelling.study import Study
-from bayes_rr.report.wording import notes
-from bayes_rr.results.estimates import Estimates, Rows
+from bayes_rr.report.wording import OWN_VARIABLE, notes
+from bayes_rr.results.draws import PosteriorEstimates
+from bayes_rr.results.estimates import Estimates, Names, Rows
 
 NEVER_SEEN = "never seen"
 
@@ -25,6 +27,23 @@ def with_notes(fit: Estimates, rows: Rows, *, forecast_first: bool = False) -> p
     if "median" in rows.table:  # last, so that the other columns keep their positions
         table["posterior_median" if "median" in table else "median"] = rows.table["median"].to_numpy()
     return table
+
+
+def summary(fit: Estimates, quantities: Names, level: float, versions: bool) -> pd.DataFrame:
+    """The fit's quantities, and then any variables of the user's own PyMC model."""
+    own = list(fit.own) if isinstance(fit, PosteriorEstimates) else []
+    if own and quantities is not None:
+        patterns = [quantities] if isinstance(quantities, str) else quantities
+        found = {pattern: [name for name in own if matches(tidy(pattern), name)] for pattern in patterns}
+        ours = fit.quantities.index["quantity"].unique()
+        quantities = [p for p in patterns if not found[p] or any(matches(tidy(p), name) for name in ours)]
+        own = list(dict.fromkeys(name for names in found.values() for name in names))
+    columns = fit.select(quantities, versions)
+    table = with_notes(fit, fit.rows(columns, fit.statistics(columns, level)))
+    if not own or not isinstance(fit, PosteriorEstimates):
+        return table
+    theirs = fit.own_statistics(own, level).assign(note=OWN_VARIABLE).rename(columns={"median": table.columns[-1]})
+    return pd.concat([table, theirs])
 
 
 def headline(fit: Estimates) -> pd.DataFrame:

@@ -15,6 +15,8 @@ from bayes_rr.results.estimates import Estimates
 from bayes_rr.results.flags import Doubt, Flag
 from bayes_rr.results.maxima import MaximumEstimates
 
+OWN_VARIABLE = "your own PyMC variable"
+
 
 class _Words(NamedTuple):
     brief: str
@@ -107,7 +109,8 @@ def _posterior_doubt(fit: PosteriorEstimates, doubt: Doubt, names: list[str]) ->
             return f"{cause} Run it again to the end before using the results."
         case Doubt.DIVERGED:
             cause = f"{fit.divergences:,} of {kept:,} draws diverged, so part of the posterior may be missing."
-            return f"{cause} Sample again with a target_accept above {settings.target_accept:g}, or simplify the model."
+            higher = f"target_accept above {accept:g}" if (accept := settings.target_accept) else "higher target_accept"
+            return f"{cause} Sample again with a {higher}, or simplify the model."
         case Doubt.CHAINS_DISAGREE:
             cause = f"The chains disagree: R-hat is {r_hat.max():.3f} for {r_hat.idxmax()}, and should be under"
             return f"{cause} {LARGEST_R_HAT}. Sample again with more draws and more tuning."
@@ -132,14 +135,18 @@ def describe_study(study: Study) -> list[str]:
 def describe_method(fit: Estimates) -> list[str]:
     record, factor = fit.record(), fit.overdispersion
     if isinstance(fit, PosteriorEstimates):
+        run = "sampled in PyMC" if record["seed"] is None else f"seed {record['seed']}"
         lines = [
-            f"Posterior means and 95% intervals from {fit.shape[0]} chains of {fit.shape[1]:,} draws (seed "
-            f"{record['seed']}): {fit.divergences} divergences, least bulk ESS {record['min_ess_bulk']:.0f}, "
+            f"Posterior means and 95% intervals from {fit.shape[0]} chains of {fit.shape[1]:,} draws "
+            f"({run}): {fit.divergences} divergences, least bulk ESS {record['min_ess_bulk']:.0f}, "
             f"largest R-hat {record['max_r_hat']:.3f}"
         ]
         lines.append(f"The default priors are {fit.problem.default_priors.name}.")
         lines += [f"The log-likelihood is divided by an overdispersion factor of {factor:.4g}."] * (factor != 1)
-        return lines + ["The PyMC model was extended by the user."] * fit.posterior.extended
+        if supplied := " and ".join(fit.posterior.supplied):
+            lines.append(f"The user supplied {supplied}. How far the estimates rest on those priors is not known here.")
+        changed = "may have been" if record["seed"] is None and not supplied and not fit.own else "was"
+        return lines + [f"The PyMC model {changed} extended by the user."] * fit.posterior.extended
     assert isinstance(fit, MaximumEstimates)
     lines = [
         f"Maximum likelihood, {'bounded' if fit.bounded else 'unbounded'}, with 95% intervals: log-likelihood "

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -11,8 +12,9 @@ import pandas as pd
 from bayes_rr.inference import labelling
 from bayes_rr.inference.footprints import require_room_for_draws
 from bayes_rr.inference.posterior import Posterior
+from bayes_rr.modelling.structure import Quantity
 from bayes_rr.modelling.study import Study
-from bayes_rr.results.diagnostics import diagnose
+from bayes_rr.results.diagnostics import diagnose, ess_and_r_hat
 from bayes_rr.results.estimates import NUMBERS, Estimates
 from bayes_rr.results.flags import Doubt, Flag
 from bayes_rr.results.identification import posterior_flags
@@ -30,7 +32,8 @@ class PosteriorEstimates(Estimates):
 
     @classmethod
     def of(cls, study: Study, posterior: Posterior) -> Self:
-        return cls(study, study.problem, study.problem.quantities, posterior.settings.overdispersion, posterior)
+        problem = study.problem.supplying(posterior.supplied)
+        return cls(study, problem, problem.quantities, posterior.settings.overdispersion, posterior)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -102,7 +105,28 @@ class PosteriorEstimates(Estimates):
         """Bulk ESS and R-hat of every parameter that varies."""
         index = self.quantities.index
         columns = np.flatnonzero((index["role"] != "measure").to_numpy() & self.varies)
-        return pd.DataFrame(self._diagnostics(columns), index["quantity"].iloc[columns], ["ess_bulk", "r_hat"]).dropna()
+        table = pd.DataFrame(self._diagnostics(columns), index["quantity"].iloc[columns], ["ess_bulk", "r_hat"])
+        return (
+            pd.concat([table, self.own_statistics(list(self.own), 0.95)[table.columns]]) if self.own else table
+        ).dropna()
+
+    @cached_property
+    def own(self) -> dict[str, np.ndarray]:
+        """The draws of the user's own PyMC variables, a number at a time."""
+        extras, found = self.posterior.extras, dict[str, np.ndarray]()
+        for name in self.posterior.own:
+            (_, _, *dims), values = extras[name]
+            axes = [extras[d][1] if d in extras else range(n) for d, n in zip(dims, values.shape[2:], strict=True)]
+            names = [Quantity(name, tuple(map(str, labels))).name for labels in product(*axes)]
+            found |= dict(zip(names, values.reshape(len(self.latent), -1).T.astype(float), strict=True))
+        return found
+
+    def own_statistics(self, names: list[str], level: float) -> pd.DataFrame:
+        draws = np.reshape([self.own[name] for name in names], (len(names), len(self.latent)))
+        table, varies = describe_draws(draws, level), np.ptp(draws, axis=1) > 0
+        found = ess_and_r_hat(draws[varies].reshape(-1, *self.shape))
+        table.loc[varies, ["ess_bulk", "r_hat"]] = np.transpose(found)
+        return table.set_axis(pd.Index(names, name="quantity"))
 
     @property
     def divergences(self) -> int:

@@ -18,6 +18,7 @@ _PRIOR_MASS = 0.62
 # A measure is also mostly prior when such parameters explain this share of the variance of its ranks.
 _EXPLAINED = 0.5
 _PRIOR_DRAWS = 500
+_UNKNOWN_SD = 10.0  # of a prior that the user supplied: so vague that nothing is marked as resembling it
 _DIRECTIONS = 64
 _LARGEST_DENSE = 1500
 _FLAT = 1e-11
@@ -52,7 +53,7 @@ def _own_flags(problem: Problem, latent: np.ndarray, values: np.ndarray) -> np.n
     with np.errstate(all="ignore"):
         low, high = np.quantile(thinned, [0.1, 0.9], axis=0)
         flat = (changes**2).sum(axis=0) > _UNIDENTIFIED_SHARE * ((high - low) / 2.56) ** 2
-    prior = quantities(rng.normal(size=(_PRIOR_DRAWS, len(centre))))
+    prior = quantities(rng.normal(size=(_PRIOR_DRAWS, len(centre))) * np.where(problem.is_supplied, _UNKNOWN_SD, 1))
     flags = np.where(((low <= prior) & (prior <= high)).mean(axis=0) > _PRIOR_MASS, Flag.MOSTLY_PRIOR, 0)
     if not problem.has_effects:
         return np.where(flat, Flag.RESTS_ON_PRIOR, flags)

@@ -33,7 +33,9 @@ def main(
     against: Path | None,
 ) -> None:
     parts, table = parts or _PARTS, Table()
-    chosen = [p for p in wanted or against_peers.PEERS if (shutil.which(p) if p == "jags" else find_spec(p))]
+    chosen = [
+        p for p in wanted or against_peers.PEERS if (shutil.which(p) if p == "jags" else find_spec(p.split("-")[-1]))
+    ]
     with tempfile.TemporaryDirectory() as scratch:
         for name in (name for name in peers.MODELS if name in parts):
             folder = Path(scratch, name)

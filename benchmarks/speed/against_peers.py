@@ -14,6 +14,11 @@ from benchmarks.speed.processes import run, run_fit, run_job
 from benchmarks.speed.table import Table
 
 PEERS = {"pymc": "PyMC + nutpie", "jags": "JAGS", "numpyro": "NumPyro"}
+PEERS |= {
+    "to_pymc-nutpie": "`to_pymc()`, nutpie",
+    "to_pymc-pymc": "`to_pymc()`, PyMC's NUTS",
+    "to_pymc-numpyro": "`to_pymc()`, NumPyro",
+}
 _REPEATS = 5  # of a short command, whose median run is kept
 
 
@@ -53,13 +58,22 @@ def compare(table: Table, name: str, folder: Path, snake: Path | None, chosen: l
 
 
 def _run_peer(peer: str, name: str, case: cases.Case, folder: Path, ours: Any) -> dict[str, Any]:
-    (folder / "data.pickle").write_bytes(pickle.dumps(case.data))
+    (folder / "data.pickle").write_bytes(pickle.dumps({**case.data, "study": case.study}))
     command = [sys.executable, "-m", "benchmarks.speed.peers", peer, name, folder, *case.runs[peer]]
     cold = run(command, folder / peer)
-    warm = cold if peer == "jags" else run(command, folder / peer)  # JAGS compiles nothing
+    cost = {
+        "cold": cold["seconds"],
+        **(cold if peer == "jags" else run(command, folder / peer)),
+    }  # JAGS compiles nothing
     result = pickle.loads((folder / "result.pickle").read_bytes())
-    ess, gap = _agreement(peers.named_draws(name, case.data, result["draws"]), ours)
-    return {**result, **warm, "cold": cold["seconds"], "ess": ess, "gap": gap}
+    if "tree" in result:
+        fit = ours.model.from_idata(result["tree"])
+        names = fit.model.parameters().index
+        draws = {name: fit.draws(name).reshape(case.runs[peer][2], -1, 1) for name in names}
+    else:
+        draws = peers.named_draws(name, case.data, result["draws"])
+    ess, gap = _agreement(draws, ours)
+    return {**result, **cost, "ess": ess, "gap": gap}
 
 
 def _agreement(theirs: dict[str, np.ndarray], ours: rr.Fit) -> tuple[float, float]:
@@ -69,6 +83,8 @@ def _agreement(theirs: dict[str, np.ndarray], ours: rr.Fit) -> tuple[float, floa
         draws = theirs[name].transpose(2, 0, 1)
         own = summary.loc[[name]].iloc[-len(draws) :]
         varies = own["sd"].to_numpy() > 0
+        if not varies.any():
+            continue
         draws, own = draws[varies], own[varies]
         ess = ess_and_r_hat(draws)[0]
         error = own["sd"] * np.sqrt(1 / ess + 1 / own["ess_bulk"])

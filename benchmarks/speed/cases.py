@@ -74,6 +74,7 @@ def build(name: str, folder: Path, snake: Path | None) -> Case:
         return Case("Model 5b, 7 dams", "radio_5b", with_flat_priors("radio_5b", folder), data, runs)
     if name == "chinook":
         runs = {"pymc": (1000, 1000, 4), "numpyro": (1000, 1000, 4), "jags": (1000, 30_000, 2)}
+        runs |= {f"to_pymc-{sampler}": (1000, 1000, 4) for sampler in ("nutpie", "pymc", "numpyro")}
         return Case(
             "2000 Chinook",
             "chinook_2000",

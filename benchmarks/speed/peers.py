@@ -106,12 +106,28 @@ def with_numpyro(model: Any, data: dict[str, Any], tune: int, draws: int, chains
     return {"draws": values, "sampling": seconds, "divergences": int(run.get_extra_fields()["diverging"].sum())}
 
 
+def with_to_pymc(sampler: str, study: str, tune: int, draws: int, chains: int) -> dict[str, Any]:
+    """Not a peer, but timed as one: bayes_rr's own `to_pymc()` under one of PyMC's samplers."""
+    import pymc as pm
+
+    import bayes_rr as rr
+
+    settings = {"tune": tune, "chains": chains, "target_accept": TARGET_ACCEPT, "random_seed": 1, "quiet": True}
+    natural = rr.load_study(study).to_pymc()
+    tree = pm.sample(draws, **settings, nuts_sampler=sampler, compute_convergence_checks=False, model=natural)
+    seconds, divergences = tree["posterior"].attrs["sampling_time"], int(tree["sample_stats"]["diverging"].sum())
+    return {"tree": tree, "sampling": seconds, "divergences": divergences}
+
+
 def main(peer: str, case: str, folder: str, tune: str, draws: str, chains: str) -> None:
     from benchmarks.speed import jags
 
-    sample = {"pymc": with_pymc, "numpyro": with_numpyro, "jags": jags.sample}[peer]
-    data = pickle.loads(Path(folder, "data.pickle").read_bytes())
-    result = sample(MODELS[case], data, int(tune), int(draws), int(chains), Path(folder))
+    data, lengths = pickle.loads(Path(folder, "data.pickle").read_bytes()), (int(tune), int(draws), int(chains))
+    if peer.startswith("to_pymc"):
+        result = with_to_pymc(peer.removeprefix("to_pymc-"), data["study"], *lengths)
+    else:
+        sample = {"pymc": with_pymc, "numpyro": with_numpyro, "jags": jags.sample}[peer]
+        result = sample(MODELS[case], data, *lengths, Path(folder))
     Path(folder, "result.pickle").write_bytes(pickle.dumps(result))
 
 

@@ -1,4 +1,4 @@
-"""The model in PyMC: standard normal variables, the named parameters, and an observed multinomial."""
+"""`pymc_model`: standard normal variables, the named parameters and an observed multinomial, joined by the kernels."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -14,19 +14,19 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_
 from bayes_rr.engine import native
 from bayes_rr.engine import opcodes as op
 from bayes_rr.engine.kernels.entry_points import APPLY_SIGNATURE
-from bayes_rr.engine.stacks import Weights
-from bayes_rr.inference.labelling import LATENT, LATENT_DIM, OBSERVED, ObservedRows, variables
+from bayes_rr.engine.program import Program
+from bayes_rr.inference.labelling import LATENT, LATENT_DIM, ObservedRows, variables
+from bayes_rr.inference.pymc.m_array import Inputs, observe
+from bayes_rr.modelling.by_name import ByName
 from bayes_rr.modelling.problem import Problem
 
 _SYMBOL = f"bayes_rr_apply_{native.fingerprint()}"
 llvm.add_symbol(_SYMBOL, native.kernels().apply)
 _apply: Any = types.ExternalFunction(_SYMBOL, APPLY_SIGNATURE)
-# An empty cell of probability 0 would make the gradient of the multinomial 0/0.
-_FLOOR = 1e-300
 
 
 class Kernel(Op):
-    """One job of the compiled kernel on the rows of a matrix. Structure comes in as data, so one compilation serves."""
+    """A tape's values or pullback on the rows of a matrix. Structure comes in as data, so one compilation serves."""
 
     __props__ = ("job",)
 
@@ -38,21 +38,22 @@ class Kernel(Op):
 
     def perform(self, node: Apply, inputs: Sequence[Any], output_storage: Any) -> None:
         integers, numbers, x, dy = inputs
-        is_pullback = self.job in (op.TAPE_PULLBACK, op.CELL_PULLBACK)
-        output_storage[0][0] = native.apply(self.job, integers, numbers, x, dy if is_pullback else None)
+        output_storage[0][0] = native.apply(
+            self.job, integers, numbers, x, dy if self.job == op.TAPE_PULLBACK else None
+        )
 
     def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
-        if self.job not in (op.TAPE_VALUES, op.CELL_VALUES):
+        if self.job != op.TAPE_VALUES:
             raise NotImplementedError("the likelihood has first derivatives only")
         integers, numbers, x, dy = inputs
-        gradient = Kernel(self.job + 1)(integers, numbers, x, cotangents[0])
+        gradient = Kernel(op.TAPE_PULLBACK)(integers, numbers, x, cotangents[0])
         return [pt.zeros_like(integers, dtype="float64"), pt.zeros_like(numbers), gradient, pt.zeros_like(dy)]
 
 
 @register_funcify_and_cache_key(Kernel)
 def _kernel_for_numba(kernel: Kernel, **_: Any) -> tuple[Any, str]:
     job = kernel.job
-    width_at = (op.N_OUTPUTS, op.N_INPUTS, op.N_CELLS, op.N_WEIGHTS)[job]
+    width_at = op.N_OUTPUTS if job == op.TAPE_VALUES else op.N_INPUTS
 
     @numba_njit
     def run(integers: Any, numbers: Any, x: Any, dy: Any) -> Any:
@@ -64,32 +65,26 @@ def _kernel_for_numba(kernel: Kernel, **_: Any) -> tuple[Any, str]:
     return run, f"{_SYMBOL}_{job}"
 
 
-def _values(job: int, integers: np.ndarray, numbers: np.ndarray, x: Any) -> Any:
-    return Kernel(job)(pt.constant(integers), pt.constant(np.append(numbers, 0.0)), x, np.zeros((1, 1)))
-
-
-def _weights(weights: Weights, latent: Any) -> Any:
-    values = _values(op.TAPE_VALUES, weights.program.integers, weights.program.numbers, latent)
-    parts = [values[0][weights.places]]
-    for _, shared, columns, program in weights.layers:
-        arguments = pt.concatenate([pt.repeat(values[:, shared], len(columns), axis=0), columns], axis=1)
-        parts.append(_values(op.TAPE_VALUES, program.integers, program.numbers, arguments))
-    return pt.concatenate(parts)[np.concatenate([weights.alone, *(layer.strata for layer in weights.layers)]).argsort()]
+def _by_kernel(program: Program, x: Any) -> Any:
+    structure = pt.constant(program.integers), pt.constant(np.append(program.numbers, 0.0))
+    rows: Any = Kernel(op.TAPE_VALUES)(*structure, x.T if x.ndim == 2 else x[None], np.zeros((1, 1)))
+    return rows.T if x.ndim == 2 else rows[0]
 
 
 def build_pymc_model(problem: Problem) -> pm.Model:
-    graph, likelihood, quantities = problem.structure.graph, problem.likelihood, problem.quantities
-    observed = ObservedRows.of(problem)
-    with pm.Model(coords={LATENT_DIM: problem.layout.inputs, **observed.coords}) as model:
-        latent = pm.Normal(LATENT, 0, 1, dims=LATENT_DIM)[None]
-        named = _values(op.TAPE_VALUES, quantities.program.integers, quantities.program.numbers, latent)[0]
-        for variable in variables(problem, measures=False):
+    layout, index, named = problem.layout, problem.quantities.index, variables(problem, measures=False)
+    keys = {each.name: index[["quantity", "group"]].iloc[each.columns.ravel()].to_numpy().tolist() for each in named}
+    by_name = ByName(problem, layout, [(name, group) for own in keys.values() for name, group in own])
+    hyperparameters = {quantity.name: value for quantity, value in layout.hyperparameters.items()}
+    inputs = Inputs(layout.tape, _by_kernel)
+    with pm.Model(coords={LATENT_DIM: layout.inputs}) as model:
+        inputs.add(pm.Normal(LATENT, 0, 1, dims=LATENT_DIM), layout.inputs)
+        for variable in named:
+            own = [(name, group) for name, group in keys[variable.name]]
+            values = [hyperparameters[key[0]] if key[0] in hyperparameters else by_name.own(key) for key in own]
             model.add_coords(variable.coords)
-            pm.Deterministic(variable.name, named[quantities.outputs_of(variable.columns)], dims=tuple(variable.coords))
-
-        cells = _values(op.CELL_VALUES, graph.integers, np.zeros(0), _weights(likelihood.weights, latent))
-        chances = pt.maximum(pt.concatenate([cells.ravel(), [0.0]])[observed.cells], _FLOOR)
-        pm.Multinomial(
-            OBSERVED, observed.counts.sum(axis=1), chances, observed=observed.counts, dims=tuple(observed.coords)
-        )
+            tensor = inputs.evaluate(values).reshape(variable.columns.shape)
+            tensor = pm.Deterministic(variable.name, tensor, dims=tuple(variable.coords))
+            inputs.add(tensor, list(map(by_name.inputs.get, own)))
+        observe(by_name.likelihood, ObservedRows.of(problem), inputs)
     return model

@@ -84,6 +84,8 @@ def plot_validation(
 def plot_priors(
     fit: PosteriorEstimates, canvas: Canvas, level: float, quantities: Names = None, group: Any = None
 ) -> Figure:
+    if fit.posterior.extended and fit.posterior.settings.seed is None:
+        raise InputError("The priors of a model sampled in PyMC are not known here. Use pymc.sample_prior_predictive.")
     table = _chosen(fit, quantities, group, level).assign(small=False)
     table = table[fit.varies[table.index]]
     if table.empty:
@@ -123,7 +125,7 @@ def _outline(ax: Axes, draws: np.ndarray, row: int) -> np.ndarray:
 
 def _maximum_likelihood(fit: PosteriorEstimates, given: object) -> MaximumEstimates:
     if given is None and fit.posterior.extended:
-        raise InputError("Maximum likelihood would ignore what was added to pymc_model. Give `mle` yourself.")
+        raise InputError("Maximum likelihood would ignore what was added in PyMC. Give `mle` yourself.")
     if given is None:
         return MaximumEstimates.of(fit.study.without_borrowing(), fit.study.options.get("mle", {}))
     if not isinstance(given, MaximumEstimates):

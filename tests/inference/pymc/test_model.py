@@ -114,3 +114,14 @@ def test_diagnostics_match_arviz_on_sticky_chains_with_ties(correlation):
     assert (ess[0], r_hat[0]) == pytest.approx(
         [float(f(chains, chain_axis=0, draw_axis=1)) for f in (az.ess, az.rhat)], rel=1e-3
     )
+
+
+def test_the_ordinary_model_is_sampled_and_maximised_by_pymc():
+    model = rr.CJS(pd.DataFrame({"history": ["11", "10"], "count": [8, 12]}), fix={"p": 0.5}, default_priors="flat")
+    with model.to_pymc():
+        fit = model.from_idata(pm.sample(2000, chains=2, cores=1, random_seed=1, quiet=True))
+        best = pm.find_MAP(progressbar=False, compile_kwargs={"mode": "FAST_COMPILE"})
+    grid = np.linspace(0, 1, 2001)
+    assert fit.draws("S[2]").mean() == pytest.approx(np.average(grid, weights=grid**8 * (2 - grid) ** 12), abs=0.015)
+    assert best["S"] == pytest.approx([0.8], abs=1e-3)
+    assert fit.seed is None and "sampled in PyMC" in repr(fit)
