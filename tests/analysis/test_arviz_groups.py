@@ -38,7 +38,7 @@ def test_variables_are_selected_by_site_age_and_year(fit, tree):
 def test_leave_one_out_is_by_fish_and_agrees_with_compare(fit, tree):
     theirs, ours = az.loo(tree), rr.compare({"one": fit, "same": fit}).iloc[0]
     assert tree["log_likelihood"].sizes["fish"] == 800
-    assert (theirs.elpd, theirs.se) == pytest.approx((ours["elpd_loo"], ours.iloc[2]), abs=0.05)
+    assert (theirs.elpd, theirs.se) == pytest.approx((ours["elpd_loo"], ours["elpd_se"]), abs=0.05)
     assert az.compare({"one": tree, "same": tree})["elpd"].tolist() == pytest.approx([theirs.elpd] * 2, abs=10)
 
 
