@@ -158,3 +158,9 @@ def test_only_a_size_of_nothing_is_doubted(name, values, doubted):
     column = pd.Series(values, name=name)
     found = list(cautions(column, column, transformed=False, is_shared=True))
     assert ["far from the rest" in each for each in found] == [True] * doubted
+
+
+def test_a_tally_under_weight_is_doubted_and_weights_of_fish_are_not():
+    table = pd.DataFrame({"history": ["111", "101", "110", "100"], "weight": [40, 12, 25, 120]})
+    assert any("columns = {count = 'weight'}" in note for note in rr.read_histories(table).notes)
+    assert not rr.read_histories(table.assign(weight=[14, 12, 19, 16])).notes

@@ -95,7 +95,7 @@ def _likely_count(table: Table, free: list[str]) -> list[str]:
     """Columns of whole numbers that are named like counts; or else those that the rows seem to be a tally of."""
     if _has_tags(table):
         return []
-    free = [name for name in free if not (names_a_measurement(name) or has_word(name, _COUNTED_PER_FISH))]
+    free = [name for name in free if not (_is_measured(table, name) or has_word(name, _COUNTED_PER_FISH))]
     whole = {name: _whole_numbers(table, name) for name in free}
     names = [name for name, values in whole.items() if (values > 1).any() and not _is_row_number(values)]
     # `lot_number` is a code, but `number` and `total_number` count.
@@ -105,6 +105,13 @@ def _likely_count(table: Table, free: list[str]) -> list[str]:
         return named
     names = [name for name in names if len(whole[name]) > 1 and not whole[name].between(1950, 2100).all()]
     return [name for name in names[:_MOST_GUESSES] if _is_tally(table, name)]
+
+
+def _is_measured(table: Table, name: str) -> bool:
+    """A bare `weight` may be a statistician's: the number of fish with a history. Those vary more than fish do."""
+    if name in ("weight", "weights", "wt") and len(values := _whole_numbers(table, name)):
+        return bool(values.max() < 3 * values.min())
+    return names_a_measurement(name)
 
 
 def _is_tally(table: Table, name: str) -> bool:
