@@ -17,7 +17,14 @@ from bayes_rr.api.mle_fit import MLEFit
 from bayes_rr.api.progress import progress_bar
 from bayes_rr.api.result import Result, estimates_of
 from bayes_rr.data.histories import Histories, MArray
-from bayes_rr.errors import BayesRRWarning, InputError, require_choice, require_whole_number, resolve_seed
+from bayes_rr.errors import (
+    BayesRRWarning,
+    InputError,
+    require_choice,
+    require_overdispersion,
+    require_whole_number,
+    resolve_seed,
+)
 from bayes_rr.inference.adoption import adopt
 from bayes_rr.inference.declarations import Declarations
 from bayes_rr.inference.footprints import require_room_to_sample
@@ -161,13 +168,15 @@ class Model:
         }
         return _warned(MLEFit(self, copy.deepcopy(stated)))
 
-    def to_pymc(self, **families: Any) -> "pm.Model":
+    def to_pymc(self, *, overdispersion: float = 1.0, **families: Any) -> "pm.Model":
         """This model in PyMC, with ordinary variables and operations. `from_idata` takes what you sample from it.
 
         Inside a `with pm.Model(coords=model.coords)` block it is added to that model.
 
         Parameters
         ----------
+        overdispersion : float
+            As in `sample`.
         **families
             Your own variables in place of whole families of parameters, as in `to_pymc(ocean=my_tensor)`. Each has
             the axes of `model.dims`.
@@ -175,7 +184,7 @@ class Model:
         from bayes_rr.inference.pymc.natural import add_to_pymc
 
         self._study.require_data()
-        return add_to_pymc(self._unextended().problem, families)
+        return add_to_pymc(self._unextended().problem, families, require_overdispersion(overdispersion))
 
     def from_idata(self, idata: "xr.DataTree") -> Fit[Self]:
         """A fit from the draws that any PyMC sampler made of `to_pymc()`, or of a model that holds it."""

@@ -17,6 +17,8 @@ from bayes_rr.modelling.recorded_measures import recorded_measures
 from bayes_rr.modelling.structure import Quantity
 from bayes_rr.modelling.supplied import link_input, links_and_margins
 
+# A posterior shows by these that it is of this very model and these fish, and how it weighed them.
+LOGLIK, OVERDISPERSION = "m_array_loglik", "m_array_overdispersion"
 MIXED = {"Beta", "LogitNormal"}  # the distributions that one variable can have side by side
 
 

@@ -11,6 +11,7 @@ from bayes_rr.modelling.problem import Problem
 from bayes_rr.modelling.quantities import ACROSS_GROUPS
 
 LATENT, LATENT_DIM, OBSERVED = "latent", "latent_dim", "m_array"
+LEAST_CHANCE = 1e-100  # in PyMC, since an empty cell of probability 0 would make the derivatives 0/0
 
 
 @dataclass(frozen=True)

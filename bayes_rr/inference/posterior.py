@@ -43,9 +43,9 @@ class ForeignSettings:
 
     draws: int
     chains: int
+    overdispersion: float
     tune: None = None
     target_accept: None = None
-    overdispersion: float = 1.0
     seed: None = None
 
 

@@ -116,7 +116,8 @@ class PosteriorEstimates(Estimates):
         extras, found = self.posterior.extras, dict[str, np.ndarray]()
         for name in self.posterior.own:
             (_, _, *dims), values = extras[name]
-            axes = [extras[d][1] if d in extras else range(n) for d, n in zip(dims, values.shape[2:], strict=True)]
+            axes: list[Any] = [extras[dim][1] if dim in extras else () for dim in dims]
+            axes = [axis if len(set(axis)) == n else range(n) for axis, n in zip(axes, values.shape[2:], strict=True)]
             names = [Quantity(name, tuple(map(str, labels))).name for labels in product(*axes)]
             found |= dict(zip(names, values.reshape(len(self.latent), -1).T.astype(float), strict=True))
         return found

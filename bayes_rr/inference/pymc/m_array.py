@@ -11,12 +11,9 @@ from bayes_rr.engine import tape as t
 from bayes_rr.engine.likelihood import Likelihood
 from bayes_rr.engine.program import Program
 from bayes_rr.engine.stacks import Layer, Weights
-from bayes_rr.inference.labelling import OBSERVED, ObservedRows
+from bayes_rr.inference.labelling import LEAST_CHANCE, OBSERVED, ObservedRows
 
 type Runner = Callable[[Program, Any], Any]  # a program's outputs, given its arguments along the first axis
-
-# An empty cell of probability 0 would make the derivatives of the multinomial 0/0.
-_FLOOR = 1e-100
 
 
 class Inputs:
@@ -66,14 +63,14 @@ class Inputs:
         return pt.concatenate(parts), places
 
 
-def observe(likelihood: Likelihood, observed: ObservedRows, inputs: Inputs, is_possible: Any = None) -> None:
-    """Add the m-array to the current model."""
+def observe(likelihood: Likelihood, observed: ObservedRows, inputs: Inputs, is_possible: Any = None) -> Any:
+    """Add the m-array to the current model, and return its log-likelihood without the multinomial coefficients."""
     n_strata, n_cells = likelihood.counts.shape
     is_cell = observed.cells < n_strata * n_cells
     strata, cells = np.divmod(np.where(is_cell, observed.cells, observed.cells[:, :1]), n_cells)
     wanted = np.unique(cells)
     values, places = inputs.by_stratum(likelihood.cells_function(tuple(wanted.tolist())))
-    chances = pt.maximum(values[places[strata, wanted.searchsorted(cells)]] * is_cell, _FLOOR)
+    chances = pt.maximum(values[places[strata, wanted.searchsorted(cells)]] * is_cell, LEAST_CHANCE)
     if is_possible is not None:
         chances = pt.switch(is_possible, chances, -1.0)  # which PyMC gives a probability of 0
     pm.modelcontext(None).add_coords(observed.coords)
@@ -85,3 +82,4 @@ def observe(likelihood: Likelihood, observed: ObservedRows, inputs: Inputs, is_p
         shape=observed.counts.shape,
         dims=tuple(observed.coords),
     )
+    return (observed.counts * pt.log(chances)).sum()

@@ -87,7 +87,7 @@ def from_the_prior(name):
 
 
 def prior_as_posterior(natural, draws):
-    names = [name for name in natural.named_vars if name != "m_array"]
+    names = [name for name in natural.named_vars if not name.endswith(("m_array", "discount"))]
     prior = pm.sample_prior_predictive(draws, natural, names, random_seed=1, compile_kwargs={"mode": "FAST_COMPILE"})
     return xr.DataTree.from_dict({"posterior": prior["prior"].to_dataset()})
 
@@ -236,6 +236,9 @@ def test_supplied_axes_are_matched_by_name_and_impossible_values_have_no_likelih
     [
         (cjs, {"survival": np.ones(3)}, "family of free parameters"),
         (cjs, {"S": np.ones(4)}, r"shape \(4,\), and needs \(3,\)"),
+        (cjs, {"S": pd.Series([0.1, 0.5, 0.9], list("CBA"))}, "labels of the supplied S"),
+        (cjs, {"S": pm.Beta.dist(8, 2, shape=3)}, "another PyMC model"),
+        (MODELS["cjs, pooled"], {"S": np.full((3, 3), 0.5)}, "equally long"),
         (cjs, {"S": "high"}, "must be a PyMC variable"),
         (MODELS["cjs, formulas"], {"S": np.ones((3, 3))}, "Take it out of `formulas`"),
         (MODELS["cjs, stated priors"], {"S": np.ones(3)}, "Take it out of `priors`"),
@@ -258,20 +261,41 @@ def test_clashing_names_and_labels_are_refused():
 
 def test_draws_of_another_model_are_refused():
     model, natural, tree = from_the_prior("cjs")
-    moved = tree.copy(deep=True)
-    moved["posterior"]["S"] = tree["posterior"]["S"] * 0 + 0.9
-    elsewhere = tree.copy()
-    elsewhere["observed_data"] = xr.Dataset(
-        {"m_array": (("row", "cell"), natural.rvs_to_values[natural["m_array"]].data + 1)}
-    )
-    for draws, message in (
-        (moved, "S do not follow"),
-        (elsewhere, "other fish"),
-        (from_the_prior("cjs, pooled")[2], "other sites|lacks|do not follow"),
-        (tree["posterior"].to_dataset(), "what pm.sample returns"),
+    narrow = {"S": {**beta(1, 1), "between": [0.85, 0.95]}}
+    with_fix = prior_as_posterior(cjs(fix={"p[C]": 1}).to_pymc(), 5)
+    for receiver, draws, message in (
+        (model, prior_as_posterior(pm.do(natural, {"S": natural["S"][1].set(0.99)}), 5), "pm.do has changed"),
+        (model.replace(data=model.data.table.head(12)), tree, "other fish"),
+        (cjs(fix={"p[C]": 0.9}), with_fix, "fixed values"),
+        (
+            cjs(priors={"S": {"distribution": "Uniform", "lower": 0.85, "upper": 0.95}}, default_priors="flat"),
+            from_the_prior("cjs, flat")[2],
+            "do not follow",
+        ),
+        (cjs(priors=narrow), tree, "lacks|other sites"),
+        (model, from_the_prior("cjs, pooled")[2], "other sites|lacks|do not follow"),
+        (model, prior_as_posterior(model.replace().pymc_model, 5), "draws of pymc_model"),
+        (model, tree["posterior"].to_dataset(), "what pm.sample returns"),
     ):
         with pytest.raises(rr.InputError, match=message):
-            model.from_idata(draws)
+            receiver.from_idata(draws)
+
+
+def test_overdispersion_divides_the_log_likelihood_and_reaches_the_fit():
+    model = cjs()
+    plain, discounted = model.to_pymc(), model.to_pymc(overdispersion=4)
+    point = plain.initial_point()
+    loglik = plain.compile_fn(plain.replace_rvs_by_values([plain["m_array_loglik"]])[0], inputs=plain.value_vars)(point)
+    assert discounted.compile_logp()(point) - plain.compile_logp()(point) == pytest.approx(-0.75 * loglik)
+    assert "overdispersion factor of 4" in repr(model.from_idata(prior_as_posterior(discounted, 20)))
+
+
+def test_a_supplied_ratio_that_has_to_be_scaled_down_is_reported():
+    model = life_cycle()
+    with pm.Model(coords=model.coords) as mine:
+        model.to_pymc(R=pm.LogNormal("R", 2.5, 0.1, dims=model.dims["R"]), ocean=np.array([0.25, 0.25]))
+    with pytest.warns(rr.BayesRRWarning, match="scaled down"):
+        model.from_idata(prior_as_posterior(mine, 20))
 
 
 def test_a_forecast_says_that_it_cannot_see_what_was_added():
