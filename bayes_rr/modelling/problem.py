@@ -1,5 +1,6 @@
 """All that sampling and maximum likelihood need."""
 
+from collections import Counter
 from functools import cached_property
 from typing import NamedTuple
 
@@ -76,10 +77,10 @@ class Problem(Formulation):
         x = self.start(np.random.default_rng(0).normal(0, 0.1, len(self.layout.inputs)))
         cells, counts = self.likelihood.cells(x), self.observations.counts
         never = self.structure.graph.is_never_seen
-        faults = []
+        fish = Counter[tuple[str, str]]()
         for stratum, index in zip(*np.nonzero((counts > 0) & ~(cells > np.where(never, 1e-14, 0))), strict=True):
             cell, group = self.structure.graph.cells[index], self.strata.label(self.strata.rows[stratum])
             outcome = "never seen again" if cell.label is None else f"next recorded as '{cell.label}'"
-            faults.append(f"{counts[stratum, index]:,} fish from '{cell.row}' were {outcome}{group and f' in {group}'}")
-        if faults:
+            fish[cell.row, f"{outcome}{group and f' in {group}'}"] += counts[stratum, index]
+        if faults := [f"{n:,} fish from '{row}' were {outcome}" for (row, outcome), n in fish.items()]:
             raise InputError("The fixed values make some of the data impossible. Free or change them:", faults)

@@ -20,6 +20,7 @@ from bayes_rr.results.estimates import NUMBERS, Estimates
 from bayes_rr.results.flags import Doubt, Flag, has
 
 _SMALL_PART = 0.5
+_BOUNDLESS_SD = 30.0  # of a probability: the likelihood is flat but for rounding, as where a link has run far out
 _MOST_LEEWAY = 2.0  # in SEs. With more, the profile reaches over a quarter farther than the Wald interval.
 _PLAIN = (0, Flag.ABOVE_ONE, Flag.NEARLY_IDENTIFIED)
 _NO_ESTIMATE = Flag.NOT_IDENTIFIED | Flag.NO_FINITE_ESTIMATE
@@ -92,13 +93,14 @@ class MaximumEstimates(Estimates):
         barely_moves = is_short & (index["role"] == "measure") & (slope < _SMALL_PART * sd)
         defined = np.isfinite(maximum.evaluate(maximum.arbitrary_points)).all(axis=0)
         is_probability = (index["scale"] == "probability").to_numpy()
+        on_ridge |= (is_lost := is_probability & (sd > _BOUNDLESS_SD))
         at_limit = (index["scale"] != "real") & (np.abs(estimate) < 1e-9)
         at_limit |= is_probability & (np.abs(estimate - 1) < 1e-7)
         conditions = {
             Flag.UNDEFINED: ~defined,
             Flag.ASSUMED: index["quantity"].isin(self.problem.specification.assumed),
             Flag.FIXED: self.quantities.is_constant(maximum.arbitrary_points, maximum.assumed),
-            Flag.NOT_IDENTIFIED: on_ridge & ~barely_moves,
+            Flag.NOT_IDENTIFIED: on_ridge & (~barely_moves | is_lost),
             Flag.NO_FINITE_ESTIMATE: maximum.runs_away,
             Flag.ON_BOUNDARY: at_limit | maximum.vanishes | (sd <= 1e-7 * np.abs(estimate)),
             Flag.NEARLY_IDENTIFIED: on_ridge,

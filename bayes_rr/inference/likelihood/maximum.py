@@ -77,6 +77,7 @@ class MaximumLikelihood:
                 x, converged = maximise(objective, x, *bounds, 1e-9 if stage >= len(_LENT_FISH) else 1e-3)
                 if stage == 0:
                     self.interior[block.positions] = x
+            x = _off_plateaus(objective, x, *bounds)
             x = _fewest_zeros(objective, x, self.interior[block.positions], *bounds)
             for _ in range(_MOST_RESTARTS):
                 before = objective.values(x[None])[0]
@@ -113,7 +114,10 @@ class MaximumLikelihood:
         likelihood = block.likelihood
         possible = likelihood.cells(self.start[block.positions]) > 1e-13
         empty = (likelihood.counts == 0) & (likelihood.released() > 0) & possible
-        extra = np.maximum(lent, 0.0 if self.coordinates.bounded else trace * likelihood.graph.is_never_seen)
+        # A group's strata share its loan, or where each is one fish the loan would outweigh the data.
+        group = self.problem.strata.group_of[block.strata]
+        shares = 1 / np.bincount(group)[group, None]
+        extra = np.maximum(lent * shares, 0.0 if self.coordinates.bounded else trace * likelihood.graph.is_never_seen)
         return LogLikelihood(likelihood, likelihood.counts + empty * extra)
 
     def _stages(self, block: Block) -> list[LogLikelihood]:
@@ -245,6 +249,18 @@ class MaximumLikelihood:
 def _is_lost(value: np.ndarray, sd: np.ndarray, unit: np.ndarray | float) -> np.ndarray:
     """Whether a coefficient's SE is beyond any that fish could give: its likelihood has levelled off."""
     return np.asarray((sd > 100 * unit) & (sd > 30 * np.abs(value)))
+
+
+def _off_plateaus(objective: LogLikelihood, x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """A link that has run far out has no slope to bring it back, even if a better maximum lies within."""
+    is_coefficient = (lower < 0) & np.isfinite(upper)
+    if not (is_far := is_coefficient & (np.abs(x) > _LARGE_COEFFICIENT)).any():
+        return x
+    starts = np.array([np.where(is_far, np.sign(x), x), np.where(is_coefficient, 0.0, x)])
+    starts = starts[np.isfinite(objective.values(starts))]
+    found = np.array([x, *(maximise(objective, start, lower, upper, 1e-9)[0] for start in starts)])
+    values = objective.values(found)
+    return np.asarray(found[values.argmax()] if values.max() > values[0] + 1e-6 else x)
 
 
 def _fewest_zeros(

@@ -23,6 +23,7 @@ _FLAT = 0.05  # a smaller fall in the log-likelihood says little about the shape
 _MOST_GUESSES = 300  # a coefficient that can go this many times as far as its SE suggests has no limit
 _NEAR = 0.02  # in the log-likelihood. From so near, the profile's slope gives the limit to about 1e-4.
 _SAME = 1e-3
+_NO_WIDTH = 1e-13
 # Other branches of a profile are sought from points off the boundaries: in a large model, only from those that
 # promise to get at least half as far as the limit already found.
 _MOST_DEPARTURES = 3
@@ -72,7 +73,9 @@ class Profiles:
             reach = search.reach(guess, near, list(zip(promised, points[chosen], strict=True)))
             return end if reach >= room else estimate + side * reach
 
-        return 0.0 if fit.vanishes[column] else limit(-1, least), limit(1, most)
+        lower, upper = 0.0 if fit.vanishes[column] else limit(-1, least), limit(1, most)
+        # No fish pin a quantity so closely, so the search has failed. Too wide, then, rather than too narrow.
+        return (lower, upper) if upper - lower > _NO_WIDTH else (least, most)
 
     def _surface(self, inputs: np.ndarray) -> tuple[np.ndarray, Surface]:
         """The likelihood of the strata that bear on some variables, and the positions of all that it takes."""
@@ -186,16 +189,16 @@ class _Search:
             spring = self._spring(aim, slope)
             point = spring.rest(start, confirmed=confirmed)
             moved, fall, force = point.value, self._fall(point), spring.force(point)
-            if fall >= self._drop:
+            is_stalled = moved < 1e-4 * aim  # however far it fell, such a pull says nothing of the limit
+            if fall >= self._drop and not is_stalled:
                 outside = min(outside, max(moved, reach), max(aim, 0.5 * (moved + reach)))
-            elif moved > reach:
+            elif fall < self._drop and moved > reach:
                 # A point that fell back onto a plateau is no place to start from.
                 best, reach = point if moved > 1e-4 * aim else best, moved
             if reach >= self._room:
                 return _Limit(reach, 0.0, best.x)
             rest = (self._drop - fall) / force if force > 0 else math.inf
             is_near = abs(self._drop - fall) < _NEAR and abs(rest) < 0.02 * moved
-            is_stalled = fall < self._drop and moved < 1e-4 * aim
             stalls += is_stalled
             is_over = is_near or 0 <= rest < 1e-5 * moved or outside - reach < 1e-4 * reach or stalls > 2
             if is_over and confirmed:

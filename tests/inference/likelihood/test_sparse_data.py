@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize, special
 from scipy.special import expit
 
 import bayes_rr as rr
@@ -88,3 +89,38 @@ def test_profiles_of_sparse_data_match_brute_force(model, seed):
     for name, row in fit.profile(names).dropna(subset="estimate").iterrows():
         right = extremes(small, counts, name, fit.loglik - DROP, starts=12 if (model, seed) in SEVERAL_BRANCHES else 6)
         assert (row["lower"], row["upper"]) == pytest.approx(right, abs=0.005), name
+
+
+def fish_with_sizes(seed, n_fish, p):
+    rng = np.random.default_rng(seed)
+    size = rng.normal(size=n_fish)
+    alive = (rng.random((3, n_fish)) < special.expit(1.2 + 0.8 * size)).cumprod(axis=0)
+    seen = (alive * (rng.random(alive.shape) < p)).T
+    return seen, size, pd.DataFrame({"history": ["1" + "".join(map(str, row)) for row in seen], "size": size})
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_the_search_does_not_stop_where_a_link_has_run_out_to_certain_survival(seed):
+    seen, size, table = fish_with_sizes(seed, (15, 33, 60, 150)[seed % 4], (1.0, 0.95)[seed // 8])
+    last = (seen * [1, 2, 3]).max(axis=1)
+
+    def loglik(beta):
+        s, p = special.expit(beta[0] + beta[1] * size), special.expit(beta[2])
+        never = [np.ones_like(s)]
+        for _ in range(3):
+            never.insert(0, 1 - s + s * (1 - p) * never[0])
+        hits = seen.sum(axis=1)
+        return np.log(s**last * p**hits * (1 - p) ** (last - hits) * np.choose(last, never)).sum()
+
+    best = optimize.minimize(lambda beta: -loglik(beta), [1, 0.1, 0.5])
+    fit = rr.CJS(table, formulas={"S": "size", "p": "1"}).mle()
+    assert fit.loglik > -best.fun - 1e-3
+    assert fit.summary(["S", "p"]).eval("upper > lower").all()
+
+
+def test_perfect_detection_and_separated_fish_get_intervals_with_some_width():
+    _, size, table = fish_with_sizes(3, 50, 1.0)
+    separated = table.assign(history=np.where(size < 0, "1000", table["history"].replace("1000", "1100")))
+    for data, formulas in ((table, {"S": "size", "p": "site"}), (separated, {"S": "site * size", "p": "1"})):
+        summary = rr.CJS(data, formulas=formulas).mle().summary().dropna(subset="estimate")
+        assert len(summary) > 3 and summary.eval("upper > lower").all()
