@@ -15,7 +15,8 @@ YEARS, SMOLTS, MEAN, SD = 100, 20_000, -3.9, 0.6
 SITES = {"juvenile_sites": ["LGR", "BON"], "adult_sites": ["BON", "LGR"], "ages": 1}
 
 
-def simulated(rho: float, rng: np.random.Generator) -> rr.LifeCycle:
+def simulated(rho: float, rng: np.random.Generator) -> tuple[rr.LifeCycle, float]:
+    """A study, and the correlation that its years happen to have."""
     links = [rng.normal(0, SD)]
     while len(links) < YEARS:
         links.append(rng.normal(rho * links[-1], SD * np.sqrt(1 - rho**2)))
@@ -23,7 +24,8 @@ def simulated(rho: float, rng: np.random.Generator) -> rr.LifeCycle:
     design = rr.LifeCycle(template, **SITES, by="year", pooling="complete")
     ocean = dict(enumerate(1 / (1 + np.exp(-MEAN - np.array(links)))))
     values = {"S": 0.8, "p": 0.4, "ocean": ocean, "p_adult": 0.9, "lambda": 0.8}
-    return design.replace(data=design.simulate(values, seed=int(rng.integers(2**31))))
+    data = design.simulate(values, seed=int(rng.integers(2**31)))
+    return design.replace(data=data), np.corrcoef(links[1:], links[:-1])[0, 1]
 
 
 def fitted(model: rr.LifeCycle) -> rr.Fit:
@@ -40,7 +42,11 @@ def fitted(model: rr.LifeCycle) -> rr.Fit:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", rr.BayesRRWarning)
     generator = np.random.default_rng(1)
-    print("| True correlation | Posterior mean | 95% interval |\n|---|---|---|")
+    print("| Correlation of the process | Of the simulated years | Posterior mean | 95% interval |\n|---|---|---|---|")
     for truth in (-0.4, 0.0, 0.4, 0.8):
-        row = fitted(simulated(truth, generator)).summary("rho").iloc[0]
-        print(f"| {truth} | {row['estimate']:.2f} | {row['lower']:.2f} to {row['upper']:.2f} |", flush=True)
+        study, realised = simulated(truth, generator)
+        row = fitted(study).summary("rho").iloc[0]
+        print(
+            f"| {truth} | {realised:.2f} | {row['estimate']:.2f} | {row['lower']:.2f} to {row['upper']:.2f} |",
+            flush=True,
+        )
