@@ -49,7 +49,7 @@ def snake(path: str) -> dict[str, float]:
     table = pd.read_csv(path).rename(columns={"doyz": "day", "length.5z": "length"})
     table = table.filter(regex=r"^(juv\..*|adu\..*|year|adu_year|transport|day|length|n)$")
     formulas = {"ocean": "age + day + length + (1|year)", "R": "day + length + (1|year)"}
-    return sampled(lambda: rr.LifeCycle(rr.read_histories(table), by="year", formulas=formulas), chains=2, draws=1500)
+    return sampled(lambda: rr.LifeCycle(rr.read_histories(table), by="year", formulas=formulas), chains=2, draws=1300)
 
 
 def chain(gates: str) -> dict[str, float]:
