@@ -15,7 +15,7 @@ from bayes_rr.modelling.layout import Layout
 from bayes_rr.modelling.quantities import Quantities
 from bayes_rr.modelling.supplied import link_input
 
-_TYPICAL_STRATA, _FEWEST_IN_A_STACK = 400, 24
+_TYPICAL_STRATA, _FEWEST_IN_A_STACK, _THINNING = 400, 24, 20
 
 
 class Part(NamedTuple):
@@ -52,7 +52,8 @@ class Problem(Formulation):
             members.setdefault(self.strata.by_key(self.rows[stack.strata[0]]), []).append(stack)
         position = {name: at for at, name in enumerate(self.layout.inputs)}
         found = map(self.layout.likelihood_of, members.values())
-        size = max(_TYPICAL_STRATA // len(self.stacks), _FEWEST_IN_A_STACK)
+        # More fish make a ridge thinner, and then a guide to it must be more exact.
+        size = max(max(_TYPICAL_STRATA, len(self.strata.rows) // _THINNING) // len(self.stacks), _FEWEST_IN_A_STACK)
         return [Part(each, each.thinned(size), np.array([position[n] for n in each.inputs], int)) for each in found]
 
     @property

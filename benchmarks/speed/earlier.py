@@ -8,7 +8,8 @@ from benchmarks.speed.processes import ours, run, run_job
 from benchmarks.speed.table import Table
 
 _ENOUGH_ESS = 400
-_PATIENCE = 8.5  # the other checkout is stopped after this many times as long as this one took
+_KEPT = 1300 / 1700  # of the job's iterations
+_PATIENCE = 12  # the other checkout is stopped after this many times as long as this one took
 
 
 def snake(table: Table, path: Path, against: Path | None) -> None:
@@ -16,9 +17,13 @@ def snake(table: Table, path: Path, against: Path | None) -> None:
     now = table.add(title, "`sample()`, 2 chains", run_job("snake", path))
     if against:
         before = table.add(title, "the other checkout", run_job("snake", path, against, _PATIENCE * now["seconds"]))
-        table.remarks.append(
-            f"{title}: {_ratio(before, now)} times as quick; ESS {now['ess']:.0f}, where {_ENOUGH_ESS} is enough"
-        )
+        enough = [each | {"seconds": _to_enough_ess(each)} if each["finished"] else each for each in (before, now)]
+        table.remarks.append(f"{title}: {_ratio(*enough)} times as quick to an ESS of {_ENOUGH_ESS}")
+
+
+def _to_enough_ess(run: dict[str, Any]) -> float:
+    """It scales the time of the kept draws, and leaves the rest of the process as it is."""
+    return run["seconds"] + run["sampling"] * _KEPT * (_ENOUGH_ESS / run["ess"] - 1)
 
 
 def _ratio(before: dict[str, Any], now: dict[str, Any]) -> str:
