@@ -112,7 +112,7 @@ class _Row:
 
 
 class Graph:
-    """A finished graph. `nodes` and `edges` are in topological order; `cells` are grouped by row."""
+    """A finished graph. `nodes` and `edges` are in topological order, by `rank`; `cells` are grouped by row."""
 
     def __init__(
         self,
@@ -124,7 +124,7 @@ class Graph:
     ) -> None:
         self.nodes, self.edges, self.releases, self.lossless = nodes, edges, releases, lossless
         self._weight_index = {factors: i for i, factors in enumerate(dict.fromkeys(edge.factors for edge in edges))}
-        self._rank = {name: i for i, name in enumerate(nodes)}
+        self.rank = {name: i for i, name in enumerate(nodes)}
         self._position = {name: i for i, name in enumerate(display_order)}
         starts = {*releases.values(), *(edge.target for edge in edges if edge.label is not None)}
         rows = self._plan_rows(sorted(starts, key=self._position.__getitem__))
@@ -170,7 +170,7 @@ class Graph:
             by_label.setdefault(self.cells[index].label, []).append(index)
         found: dict[int, Any] = {}
         for label, indices in by_label.items():
-            rows = [self._rank[self.cells[index].row] for index in indices]
+            rows = [self.rank[self.cells[index].row] for index in indices]
             chances = self._chances_of_next(label, weights, min(rows))
             found |= {
                 i: 1.0 - chances[row] if label is None else chances[row] for i, row in zip(indices, rows, strict=True)
@@ -202,9 +202,9 @@ class Graph:
         labelled: dict[str | None, list[tuple[int, int]]] = {}
         unseen_into: dict[int, list[tuple[int, int]]] = {}
         for edge in self.edges:
-            way = self._rank[edge.source], self._weight_index[edge.factors]
+            way = self.rank[edge.source], self._weight_index[edge.factors]
             if edge.label is None:
-                unseen_into.setdefault(self._rank[edge.target], []).append(way)
+                unseen_into.setdefault(self.rank[edge.target], []).append(way)
             else:
                 labelled.setdefault(edge.label, []).append(way)
                 labelled.setdefault(None, []).append(way)

@@ -54,8 +54,7 @@ def simulate_histories(
 def _most_histories(graph: Graph, weights: np.ndarray, released: Mapping[str, int]) -> float:
     """A bound on the distinct histories to expect: each occurs with a chance under (its expected fish) ** power."""
     powers, cells = np.linspace(0.01, 1, 12), graph.cell_probabilities(weights).clip(0, 1)
-    rank = {node: position for position, node in enumerate(graph.nodes)}
     onwards: dict[str | None, np.ndarray] = {}
-    for cell, chance in sorted(zip(graph.cells, cells, strict=True), key=lambda pair: -rank[pair[0].row]):
+    for cell, chance in sorted(zip(graph.cells, cells, strict=True), key=lambda pair: -graph.rank[pair[0].row]):
         onwards[cell.row] = onwards.get(cell.row, 0.0) + chance**powers * onwards.get(cell.target, 1.0)
     return sum(float((float(n) ** powers * onwards.get(graph.releases[r], 1.0)).min()) for r, n in released.items())

@@ -80,8 +80,7 @@ def _reachable_cells(likelihood: Likelihood, x: np.ndarray, releases: Sequence[C
     for stratum, names in enumerate(releases):
         for name in names:
             reached[graph.releases[name]][stratum] = True
-    rank = {node: position for position, node in enumerate(graph.nodes)}
-    for index, cell in sorted(enumerate(graph.cells), key=lambda item: rank[item[1].row]):
+    for index, cell in sorted(enumerate(graph.cells), key=lambda item: graph.rank[item[1].row]):
         if cell.target is not None:
             reached[cell.target] |= reached[cell.row] & possible[:, index]
     return np.array([reached[cell.row] for cell in graph.cells]).T
